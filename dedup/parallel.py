@@ -1,0 +1,47 @@
+"""Threads for the stages that release the GIL, and the hook through which they report progress."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain, islice
+from typing import TypeVar
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+Progress = Callable[[str, int], None]
+"""Called with a stage's name and how many more documents or pairs it has handled."""
+
+
+def no_progress(stage: str, count: int) -> None:
+    """The `Progress` that reports to nobody."""
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def ordered_map(
+    work: Callable[[Task], Result], tasks: Iterable[Task], workers: int
+) -> Iterator[Result]:
+    """`map` on threads. The calling thread draws the tasks, and only a few ahead."""
+    remaining = iter(tasks)
+    head = list(islice(remaining, 2 if workers > 1 else 0))
+    if len(head) < 2:
+        yield from map(work, chain(head, remaining))
+        return
+    pool = ThreadPoolExecutor(workers, thread_name_prefix="dedup")
+    try:
+        running: deque[Future[Result]] = deque(pool.submit(work, task) for task in head)
+        head.clear()
+        for task in remaining:
+            running.append(pool.submit(work, task))
+            while running and (len(running) > 2 * workers or running[0].done()):
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,115 @@
+"""What the library hands back."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from dedup.settings import Unit
+
+Columns = dict[str, list[Any]]
+"""Rows of a result, column by column."""
+
+
+@dataclass(frozen=True, slots=True)
+class Match:
+    """An indexed document and its exact similarity to a query."""
+
+    id: str
+    source: str | None
+    similarity: float
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    """The matches of one document that was read from a path, best first."""
+
+    query: str
+    query_source: str
+    matches: tuple[Match, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Member:
+    """A document in a cluster. `similarity` and `identical` compare it with the keeper."""
+
+    id: str
+    source: str | None
+    similarity: float
+    identical: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Cluster:
+    """The document to keep and its near-duplicates, most similar first."""
+
+    keeper: Member
+    duplicates: tuple[Member, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Pair:
+    """Two indexed documents that match."""
+
+    a: str
+    a_source: str | None
+    b: str
+    b_source: str | None
+    similarity: float
+
+
+@dataclass(frozen=True, slots=True)
+class Comparison:
+    """Two texts by their distinct shingles. `containment_a` is the share of A's found in B."""
+
+    similarity: float
+    containment_a: float
+    containment_b: float
+    shared: int
+    shingles_a: int
+    shingles_b: int
+
+
+@dataclass(frozen=True, slots=True)
+class Skipped:
+    """A file, or the record at `line` of it, that could not be read.
+
+    `reason` is a short fixed phrase to count by; `detail` gives the cause and the fix.
+    """
+
+    source: str
+    line: int | None
+    reason: str
+    detail: str
+
+
+@dataclass(frozen=True, slots=True)
+class Summary:
+    """What a `sync` or `add` did, in documents."""
+
+    added: int = 0
+    """Read and stored, new versions of earlier documents included."""
+    unchanged: int = 0
+    removed: int = 0
+    """Forgotten because they are gone, or replaced by a new version."""
+    empty: int = 0
+    """Of those added: blank, so that they match nothing."""
+    renamed: int = 0
+    """Of those added: given an id like `ID~2`, because their source repeats the id."""
+    skipped: tuple[Skipped, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Info:
+    """The counts and settings of an index. `recall` is for a pair exactly at the threshold."""
+
+    documents: int
+    distinct: int
+    empty: int
+    skipped: int
+    unit: Unit
+    k: int
+    threshold: float
+    bands: int
+    rows: int
+    recall: float
+    bytes: int
+    stem: str | None

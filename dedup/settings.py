@@ -1,0 +1,106 @@
+"""What a user can choose: how texts are compared, read and kept."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Literal, TypedDict, get_args
+
+from dedup.errors import UsageError
+
+Unit = Literal["word", "char", "item"]
+Linkage = Literal["star", "connected"]
+Keep = Literal["longest", "shortest", "first", "newest", "oldest"]
+
+DEFAULT_THRESHOLD = 0.7
+DEFAULT_K: dict[str, int] = {"word": 3, "char": 5, "item": 1}
+MAX_K = 256
+MAX_HASHES = 4096
+SIGNATURE_LENGTH = 128
+
+
+def check_choice(name: str, value: object, choices: object) -> None:
+    """Refuse a value that the `Literal` type `choices` does not list."""
+    if value not in get_args(choices):
+        raise UsageError(f"{name} must be one of {', '.join(get_args(choices))}, not {value!r}.")
+
+
+def check_count(name: str, value: object, most: int | None = None) -> None:
+    """Refuse anything but a whole number from 1 to `most`."""
+    whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not whole or not 1 <= int(value) <= (most or int(value)):  # type: ignore[call-overload]
+        span = f"from 1 to {most}" if most else "of 1 or more"
+        raise UsageError(f"{name} must be a whole number {span}, not {value!r}.")
+
+
+def check_share(name: str, value: object) -> None:
+    """Refuse anything but a number from 0 to 1."""
+    if not isinstance(value, Real) or not 0 <= float(value) <= 1:
+        raise UsageError(f"{name} must be a number from 0 to 1, such as 0.8, not {value!r}.")
+
+
+@dataclass(frozen=True)
+class Shingling:
+    """How a text becomes a set of shingles."""
+
+    unit: Unit = "word"
+    k: int = 3
+    stem: str | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("unit", self.unit, Unit)
+        check_count("k", self.k, MAX_K)
+        if self.unit == "item" and (self.k != 1 or self.stem):
+            raise UsageError("Items are compared as they are: leave out k and stem.")
+
+    @classmethod
+    def of(cls, unit: Unit | None, k: int | None, stem: str | None) -> "Shingling":
+        """Fill in the defaults, of which `k` depends on the unit."""
+        unit = unit or "word"
+        language = stem.lower() if stem and stem.lower() != "none" else None
+        return cls(unit, DEFAULT_K.get(unit, 1) if k is None else k, language)
+
+
+@dataclass(frozen=True)
+class Banding:
+    """How a signature is cut up for lookup: `bands` keys of `rows` values each."""
+
+    bands: int
+    rows: int
+
+    def __post_init__(self) -> None:
+        check_count("bands", self.bands, MAX_HASHES)
+        check_count("rows", self.rows, MAX_HASHES)
+        if self.hashes > MAX_HASHES:
+            raise UsageError(f"bands times rows must be at most {MAX_HASHES}, not {self.hashes}.")
+
+    @property
+    def hashes(self) -> int:
+        return self.bands * self.rows
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything that shapes an index. It is stored there and changes only on a rebuild."""
+
+    threshold: float
+    shingling: Shingling
+    banding: Banding
+
+
+@dataclass(frozen=True)
+class KeepOrder:
+    """Which member of a cluster stays."""
+
+    keep: Keep = "longest"
+    prefer: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_choice("keep", self.keep, Keep)
+
+
+class Reading(TypedDict, total=False):
+    """How paths are read. An index remembers these per path, as JSON."""
+
+    text_field: str | Sequence[str]
+    id_field: str
+    stdin_name: str

@@ -1,0 +1,46 @@
+"""The hot loops, twice: `reference` defines them in NumPy and `native` runs them in C."""
+
+import os
+import warnings
+from functools import cache
+
+from dedup.errors import DedupWarning, UsageError
+from dedup.sketch.kernels.reference import PADDING, Graph, Reference
+
+__all__ = ["PADDING", "Graph", "available_paths", "kernels", "kernels_for"]
+
+
+def available_paths() -> list[str]:
+    """The paths that run on this machine, fastest first."""
+    try:
+        from dedup.sketch.kernels import _compiled
+    except ImportError:
+        return ["numpy"]
+    return [*_compiled.paths(), "numpy"]
+
+
+def kernels_for(path: str) -> Reference:
+    if path not in available_paths():
+        raise UsageError(
+            f"DEDUP_KERNELS={path} does not run here: unset it or choose one of "
+            f"{', '.join(available_paths())}."
+        )
+    if path == "numpy":
+        return Reference()
+    from dedup.sketch.kernels.native import Native
+
+    return Native(path)
+
+
+@cache
+def kernels() -> Reference:
+    """The path that `DEDUP_KERNELS` names, or else the fastest."""
+    forced = os.environ.get("DEDUP_KERNELS")
+    fastest = available_paths()[0]
+    if not forced and fastest == "numpy":
+        warnings.warn(
+            "Running on the slow path: install a C compiler and reinstall dedup to speed it up.",
+            DedupWarning,
+            stacklevel=2,
+        )
+    return kernels_for(forced or fastest)

@@ -1,0 +1,58 @@
+"""Per-character tables that let C split Unicode text, filled in as new scripts are met."""
+
+import threading
+import unicodedata
+
+import numpy as np
+
+from dedup.sketch.words import encode, kind_of, normalise
+
+CODE_POINTS = 0x110000
+PAGE = 256
+MAX_GROWTH = 3
+"""Spaced words take at most this many bytes for each byte of text."""
+
+# An entry of `folds` is 0 until learned, `_IN_CONTEXT`, or (place in `pool`) << 5 | length.
+_IN_CONTEXT = 1
+_VARIATION_SELECTORS = range(0xFE00, 0xFE10)
+# Letters that join the letter before them: Hangul vowels and finals, Kirat Rai vowels.
+_COMPOSING_LETTERS = (range(0x1160, 0x1200), range(0x16D63, 0x16D6B))
+
+
+def depends_on_context(character: str) -> bool:
+    """Whether NFKC may reorder this character or merge it into the one before."""
+    first = unicodedata.normalize("NFKD", character)[0]
+    if unicodedata.category(first)[0] == "M":
+        return ord(first) not in _VARIATION_SELECTORS
+    return any(ord(first) in letters for letters in _COMPOSING_LETTERS)
+
+
+class Alphabet:
+    """`kinds` holds each character's `Kind`; `folds` points into `pool` at its normal form."""
+
+    def __init__(self) -> None:
+        # Untouched zero pages cost no memory.
+        self.kinds = np.zeros(CODE_POINTS, np.uint8)
+        self.folds = np.zeros(CODE_POINTS, np.uint32)
+        self.pool = np.zeros(2 * CODE_POINTS, np.uint32)
+        self._used = 1
+        self._lock = threading.Lock()
+
+    def learn(self, page: int) -> None:
+        """Fill in one page. `folds` comes last, because other threads are reading."""
+        points = range(page * PAGE, (page + 1) * PAGE)
+        with self._lock:
+            if not self.folds[points[-1]]:
+                self.folds[points.start : points.stop] = [self._entry(chr(p)) for p in points]
+
+    def _entry(self, character: str) -> int:
+        folded = normalise(character)
+        for each in {character, *folded}:
+            self.kinds[ord(each)] = kind_of(each)
+        too_long = len(encode(folded)) + len(folded) > MAX_GROWTH * len(encode(character))
+        if too_long or depends_on_context(character):
+            return _IN_CONTEXT
+        place = self._used
+        self._used += len(folded)
+        self.pool[place : self._used] = [ord(each) for each in folded]
+        return place << 5 | len(folded)

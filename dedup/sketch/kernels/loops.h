@@ -1,0 +1,195 @@
+/* The kernels that gain from vectors. targets.h includes this once per instruction set. */
+
+/* Write the words of one text with spaces between, and move `*written` past them.
+   Returns the text's outcome, or -1 if the tables or the room are not as Python promises. */
+TARGET static int NAMED(space_text)(const Arg *arg, const u8 *at, const u8 *end, u8 **written) {
+    const u8 *kinds = arg[2].data;
+    const u32 *folds = arg[3].data, *pool = arg[4].data;
+    u8 *out = *written, *pages = arg[9].data, *last = (u8 *)arg[6].data + arg[6].count - 4 * PADDING;
+    int word = SEPARATOR, outcome = DONE;
+    while (at < end) {
+        if (out > last) return -1;
+        if (*at < 0x80) {
+            if (word == ALONE) *out++ = ' ';
+            u64 others = NAMED(fold_ascii)(at, out);
+            i64 step = others ? lowest_bit(others) : 64;
+            if (step > end - at) step = end - at;
+            at += step, out += step;
+            word = out[-1] == ' ' ? SEPARATOR : LETTER;
+            continue;
+        }
+        u32 point = read_point(&at), fold = folds[point];
+        if (!fold) {
+            pages[point >> 8] = 1, outcome = UNLEARNED;
+        } else if (arg[5].integer) { /* already normalised */
+            out = append(out, point, kinds[point], &word);
+        } else if (fold == IN_CONTEXT) {
+            if (outcome == DONE) return NEEDS_CONTEXT;
+        } else {
+            i64 place = fold >> 5, stop = place + (fold & 31);
+            if (stop > arg[4].count) return -1;
+            for (; place < stop; place++) {
+                if (pool[place] >= CODE_POINTS) return -1;
+                out = append(out, pool[place], kinds[pool[place]], &word);
+            }
+        }
+    }
+    if (outcome != DONE) return outcome;
+    for (const u8 *byte = *written; byte < out; byte++)
+        if (*byte != ' ') return *written = out, DONE;
+    return NO_WORDS;
+}
+
+TARGET static int NAMED(space_words)(const Arg *arg) {
+    const u8 *text = arg[0].data;
+    const i64 *offsets = arg[1].data;
+    u8 *start = arg[6].data, *out = start, *outcomes = arg[8].data;
+    i64 *ends = arg[7].data, rows = arg[1].count;
+    REQUIRE(arg[0].count >= total(arg + 1) + PADDING && arg[6].count >= 4 * PADDING);
+    REQUIRE(arg[2].count == CODE_POINTS && arg[3].count == CODE_POINTS);
+    REQUIRE(arg[7].count == rows + 1 && arg[8].count == rows && arg[9].count == CODE_POINTS >> 8);
+    ends[0] = 0;
+    for (i64 row = 0; row < rows; row++) {
+        int outcome = NAMED(space_text)(arg, text + offsets[row], text + offsets[row + 1], &out);
+        REQUIRE(outcome >= 0);
+        outcomes[row] = (u8)outcome;
+        ends[row + 1] = out - start;
+    }
+    memset(out, ' ', PADDING);
+    return OK;
+}
+
+TARGET static int NAMED(word_hashes)(const Arg *arg) {
+    const i64 *offsets = arg[1].data;
+    u64 *hashes = arg[2].data;
+    i64 *counts = arg[3].data, count = 0;
+    REQUIRE(arg[0].count >= total(arg + 1) + PADDING && arg[3].count == arg[1].count + 1);
+    REQUIRE(arg[2].count >= (total(arg + 1) + arg[1].count) / 2);
+    counts[0] = 0;
+    for (i64 row = 0; row < arg[1].count; row++) {
+        const u8 *at = (u8 *)arg[0].data + offsets[row], *end = at + offsets[row + 1] - offsets[row];
+        const u8 *open = NULL; /* the start of a word that runs on from the last 64 bytes */
+        for (; at < end; at += 64) {
+            u64 inside = ~NAMED(space_mask)(at);
+            if (end - at < 64) inside &= (1ULL << (end - at)) - 1;
+            u64 before = inside << 1 | (open != NULL);
+            u64 starts = inside & ~before, ends = before & ~inside;
+            if (open && ends) {
+                hashes[count++] = hash_word(open, at + lowest_bit(ends) - open);
+                ends &= ends - 1, open = NULL;
+            }
+            for (; ends; ends &= ends - 1, starts &= starts - 1) {
+                int first = lowest_bit(starts);
+                hashes[count++] = hash_word(at + first, lowest_bit(ends) - first);
+            }
+            if (starts) open = at + lowest_bit(starts);
+        }
+        if (open) hashes[count++] = hash_word(open, end - open);
+        counts[row + 1] = count;
+    }
+    return OK;
+}
+
+TARGET static int NAMED(shingle_hashes)(const Arg *arg) {
+    const i64 *offsets = arg[1].data;
+    i64 k = arg[2].integer, *ends = arg[4].data;
+    REQUIRE(k > 0 && arg[3].count >= total(arg + 1) && arg[4].count == arg[1].count + 1);
+    ends[0] = 0;
+    for (i64 row = 0; row < arg[1].count; row++) {
+        i64 length = offsets[row + 1] - offsets[row], width = length < k ? length : k;
+        i64 count = length ? length - width + 1 : 0;
+        for (i64 first = 0; first < count; first += 1024) { /* a stretch that stays in cache */
+            const u64 *restrict tokens = (u64 *)arg[0].data + offsets[row] + first;
+            u64 *restrict out = (u64 *)arg[3].data + ends[row] + first;
+            i64 some = count - first < 1024 ? count - first : 1024;
+            memcpy(out, tokens, some * sizeof(u64));
+            for (i64 step = 1; step < width; step++)
+                for (i64 at = 0; at < some; at++) out[at] = out[at] * GOLDEN + tokens[at + step];
+            for (i64 at = 0; at < some; at++) out[at] = mix64(out[at]);
+        }
+        ends[row + 1] = ends[row] + count;
+    }
+    return OK;
+}
+
+TARGET static int NAMED(minhash)(const Arg *arg) {
+    const u32 *ids = arg[0].data, *a = arg[2].data, *b = arg[3].data;
+    const i64 *offsets = arg[1].data;
+    i64 width = arg[2].count;
+    u32 *values = arg[4].data, mixed[1024];
+    REQUIRE(width % SIGNATURE == 0 && arg[3].count == width && arg[4].count == arg[1].count * width);
+    memset(values, 0xFF, arg[4].count * sizeof(u32));
+    for (i64 row = 0; row < arg[1].count; row++, values += width)
+        for (i64 first = offsets[row]; first < offsets[row + 1]; first += 1024) {
+            i64 some = offsets[row + 1] - first < 1024 ? offsets[row + 1] - first : 1024;
+            for (i64 at = 0; at < some; at++) mixed[at] = mix32(ids[first + at]);
+            for (i64 at = 0; at < width; at += SIGNATURE)
+                NAMED(least)(mixed, some, a + at, b + at, values + at);
+        }
+    return OK;
+}
+
+TARGET static int NAMED(agreement)(const Arg *arg) {
+    const u8 *left = arg[0].data, *right = arg[2].data;
+    const i64 *i = arg[1].data, *j = arg[3].data;
+    i64 *counts = arg[4].data;
+    REQUIRE(arg[1].count == arg[4].count && arg[3].count == arg[4].count);
+    REQUIRE(all_below(arg + 1, arg[0].count / SIGNATURE));
+    REQUIRE(all_below(arg + 3, arg[2].count / SIGNATURE));
+    for (i64 pair = 0; pair < arg[4].count; pair++)
+        counts[pair] = NAMED(agreeing)(left + i[pair] * SIGNATURE, right + j[pair] * SIGNATURE);
+    return OK;
+}
+
+TARGET static int NAMED(expand)(const Arg *arg) {
+    const u32 *members = arg[0].data, *buckets = arg[2].data, *labels = arg[4].data;
+    const u32 *sizes = arg[5].data, *texts = arg[9].data;
+    const i64 *members_at = arg[1].data, *buckets_at = arg[3].data;
+    const u8 *signatures = arg[6].data;
+    u8 *expanded = arg[7].data;
+    u32 *named = arg[8].data;
+    u64 *pairs = arg[13].data;
+    i64 n = arg[3].count, quota = arg[10].integer, agreeing = arg[12].integer;
+    i64 *counts = arg[14].data, count = 0, handled = 0;
+    double threshold = arg[11].real;
+    REQUIRE(arg[4].count == n && arg[5].count == n && arg[6].count == n * SIGNATURE);
+    REQUIRE(arg[7].count == n && arg[8].count == n && arg[14].count == 2);
+    u32 *met_by = calloc(n + 1, sizeof(u32)); /* 1 + the last text that met each */
+    if (!met_by) return NO_MEMORY;
+    for (; handled < arg[9].count && count < arg[13].count - n; handled++) {
+        u32 text = texts[handled];
+        if (text >= n) return free(met_by), BAD_SHAPE;
+        if (expanded[text] || named[text] >= quota) continue;
+        expanded[text] = 1;
+        const u8 *signature = signatures + (i64)text * SIGNATURE;
+        u32 label = labels[text], size = sizes[text];
+        for (i64 each = buckets_at[text]; each < buckets_at[text + 1]; each++) {
+            if (buckets[each] >= arg[1].count) return free(met_by), BAD_SHAPE;
+            i64 end = members_at[buckets[each] + 1];
+            for (i64 at = members_at[buckets[each]]; at < end; at++) {
+                u32 mate = members[at];
+                if (mate >= n) return free(met_by), BAD_SHAPE;
+                if (labels[mate] == label) { /* gallop over the rest of this label */
+                    for (i64 step = 1; at + step < end && members[at + step] < n &&
+                                       labels[members[at + step]] == label; step *= 2)
+                        at += step;
+                    continue;
+                }
+                if (expanded[mate] | (met_by[mate] == text + 1)) continue;
+                met_by[mate] = text + 1;
+                u32 other = sizes[mate];
+                double ratio = (double)(other < size ? other : size) / (other < size ? size : other);
+                if (ratio < threshold) continue;
+                if (NAMED(agreeing)(signature, signatures + (i64)mate * SIGNATURE) < agreeing) continue;
+                named[mate]++;
+                pairs[count++] = (u64)text << 32 | mate;
+            }
+        }
+    }
+    free(met_by);
+    counts[0] = count, counts[1] = handled;
+    return OK;
+}
+
+#undef TARGET
+#undef NAMED

@@ -1,0 +1,135 @@
+"""The kernels of `reference`, run in C with the GIL released. Python owns all memory."""
+
+import re
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from dedup.ragged import Array, Ragged
+from dedup.sketch.kernels import _compiled
+from dedup.sketch.kernels.alphabet import CODE_POINTS, MAX_GROWTH, PAGE, Alphabet
+from dedup.sketch.kernels.reference import PADDING, Graph, Reference
+from dedup.sketch.words import decode, encode, normalise
+
+# What C says of a text that it could not finish; see `scalar.h`.
+_UNLEARNED, _NEEDS_CONTEXT, _NO_WORDS = 1, 2, 3
+_NON_ASCII = re.compile(rb"([\x80-\xff]+)")
+_ALPHABET = Alphabet()
+
+
+def _normalise_stretches(text: bytes) -> bytes:
+    """Normalise only what is not ASCII, with the character before it that an accent may join."""
+    normal_form = cache(lambda stretch: encode(normalise(decode(stretch))))
+    parts = _NON_ASCII.split(text)
+    for at in range(1, len(parts), 2):
+        parts[at - 1], parts[at] = parts[at - 1][:-1], normal_form(parts[at - 1][-1:] + parts[at])
+    return b"".join(parts)
+
+
+def _dense(values: Array, dtype: type) -> Array:
+    return np.ascontiguousarray(values, dtype)
+
+
+def _room(rows: Ragged, count: int, dtype: type) -> Ragged:
+    """Space for a result of at most `count` values in as many rows as `rows`."""
+    return Ragged(np.empty(count, dtype), np.empty(len(rows.offsets), np.int64))
+
+
+def _trimmed(result: Ragged) -> Ragged:
+    return Ragged(result.values[: result.offsets[-1]], result.offsets)
+
+
+class Native(Reference):
+    """The kernels for one instruction set."""
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+        self._target = _compiled.paths().index(path)
+
+    def spaced_words(self, texts: Sequence[bytes]) -> Ragged:
+        spaced, outcomes = self._split(texts, normalised=False)
+        if not outcomes.any():
+            return spaced
+        rows = spaced.to_bytes()
+        hard = np.flatnonzero(outcomes == _NEEDS_CONTEXT).tolist()
+        again, outcomes[hard] = self._split([_normalise_stretches(texts[i]) for i in hard], True)
+        for at, row in zip(hard, again.to_bytes(), strict=True):
+            rows[at] = row
+        for at in np.flatnonzero(outcomes == _NO_WORDS).tolist():
+            rows[at] = encode(" ".join(normalise(decode(texts[at])).split()))
+        return Ragged.of_bytes(rows, PADDING)
+
+    def _split(self, texts: Sequence[bytes], normalised: bool) -> tuple[Ragged, Array]:
+        source = Ragged.of_bytes(texts, PADDING)
+        spaced = _room(source, MAX_GROWTH * len(source.values) + 4 * PADDING, np.uint8)
+        outcomes = np.empty(len(texts), np.uint8)
+        tables = _ALPHABET.kinds, _ALPHABET.folds, _ALPHABET.pool
+        while True:
+            pages = np.zeros(CODE_POINTS // PAGE, np.uint8)
+            _compiled.space_words(self._target, *source, *tables, normalised, *spaced, outcomes, pages)
+            if _UNLEARNED not in outcomes.tobytes():
+                return spaced, outcomes
+            for page in np.flatnonzero(pages).tolist():
+                _ALPHABET.learn(page)
+
+    def word_hashes(self, spaced: Ragged) -> Ragged:
+        hashes = _room(spaced, (int(spaced.offsets[-1]) + spaced.size) // 2, np.uint64)
+        _compiled.word_hashes(self._target, *spaced, *hashes)
+        return _trimmed(hashes)
+
+    def character_hashes(self, spaced: Ragged) -> Ragged:
+        hashes = _room(spaced, int(spaced.offsets[-1]), np.uint64)
+        _compiled.character_hashes(self._target, *spaced, *hashes)
+        return _trimmed(hashes)
+
+    def shingle_hashes(self, tokens: Ragged, k: int) -> Ragged:
+        hashes = _room(tokens, len(tokens.values), np.uint64)
+        _compiled.shingle_hashes(self._target, *tokens, k, *hashes)
+        return _trimmed(hashes)
+
+    def distinct_ids(self, hashes: Ragged) -> Ragged:
+        ids = _room(hashes, len(hashes.values), np.uint32)
+        _compiled.distinct_ids(self._target, *hashes, *ids)
+        return _trimmed(ids)
+
+    def minhash(self, sets: Ragged, multipliers: Array, increments: Array) -> Array:
+        values = np.empty((sets.size, len(multipliers)), np.uint32)
+        _compiled.minhash(self._target, *sets, multipliers, increments, values)
+        return values
+
+    def band_keys(self, values: Array, bands: int, rows: int) -> Array:
+        keys = np.empty((len(values), bands), np.uint64)
+        _compiled.band_keys(self._target, values, values.shape[1], bands, rows, keys)
+        return keys
+
+    def agreement(self, left: Array, i: Array, right: Array, j: Array) -> Array:
+        counts = np.empty(len(i), np.int64)
+        sides = _dense(left, np.uint8), _dense(i, np.int64), _dense(right, np.uint8)
+        _compiled.agreement(self._target, *sides, _dense(j, np.int64), counts)
+        return counts
+
+    def shared_counts(self, left: Ragged, i: Array, right: Ragged, j: Array) -> Array:
+        counts = np.empty(len(i), np.int64)
+        i, j = _dense(i, np.int64), _dense(j, np.int64)
+        _compiled.shared_counts(self._target, *left, i, *right, j, counts)
+        return counts
+
+    def expand(
+        self, graph: Graph, texts: Array, quota: int, threshold: float, agreeing: int, limit: int
+    ) -> tuple[Array, int]:
+        pairs = np.empty(limit + len(graph.sizes), np.uint64)
+        counts = np.zeros(2, np.int64)
+        arrays = *graph.members, *graph.buckets, *graph[2:], _dense(texts, np.uint32)
+        _compiled.expand(self._target, *arrays, quota, threshold, agreeing, pairs, counts)
+        return pairs[: counts[0]].copy(), int(counts[1])
+
+    def stars(self, links: Array, count: int) -> Array:
+        keepers = np.arange(count, dtype=np.int64)
+        _compiled.stars(self._target, links, keepers)
+        return keepers
+
+    def components(self, links: Array, count: int) -> Array:
+        parents = np.empty(count, np.int64)
+        _compiled.components(self._target, links, parents)
+        return parents

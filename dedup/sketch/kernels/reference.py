@@ -1,0 +1,184 @@
+"""The definition of every kernel. The hashes here are part of the file format."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dedup.ragged import Array, Ragged, joined, offsets_of, pack, ranges, slices
+from dedup.sketch.words import decode, encode, words
+
+PADDING = 64
+"""Bytes that follow the last text of a buffer, so that C may load whole vectors."""
+
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+KEY_BITS = 40
+_SPACE = ord(" ")
+_IDS_AT_ONCE = 1 << 16
+
+
+class Graph(NamedTuple):
+    """Texts, numbered from 0, and the buckets that make them candidates of each other."""
+
+    members: Ragged
+    """The texts of each bucket, sorted by label."""
+    buckets: Ragged
+    """The buckets of each text."""
+    labels: Array
+    """Texts with equal labels are known to belong together and are never paired."""
+    sizes: Array
+    signatures: Array
+    expanded: Array
+    """Set once all of a text's pairs have been given out."""
+    named: Array
+    """How often each text has been given out as the partner of another."""
+
+
+def mix64(values: Array) -> Array:
+    """MurmurHash3's 64-bit finaliser."""
+    values = (values ^ values >> 33) * np.uint64(0xFF51AFD7ED558CCD)
+    values = (values ^ values >> 33) * np.uint64(0xC4CEB9FE1A85EC53)
+    return values ^ values >> 33
+
+
+def mix32(values: Array) -> Array:
+    """MurmurHash3's 32-bit finaliser."""
+    values = (values ^ values >> 16) * np.uint32(0x85EBCA6B)
+    values = (values ^ values >> 13) * np.uint32(0xC2B2AE35)
+    return values ^ values >> 16
+
+
+class Reference:
+    """The kernels in Python and NumPy."""
+
+    path = "numpy"
+
+    def spaced_words(self, texts: Sequence[bytes]) -> Ragged:
+        """The words of each text, with one or more spaces between them."""
+        return Ragged.of_bytes([encode(" ".join(words(decode(text)))) for text in texts], PADDING)
+
+    def word_hashes(self, spaced: Ragged) -> Ragged:
+        """Per word, the sum of mix64(chunk + GOLDEN * bytes left) over its 8-byte chunks."""
+        values = spaced.values
+        inside = values[: spaced.offsets[-1]] != _SPACE
+        joins = np.zeros(len(inside) + 1, bool)
+        joins[1:-1] = inside[1:] & inside[:-1]
+        joins[spaced.offsets] = False
+        starts = np.flatnonzero(inside & ~joins[:-1])
+        ends = np.flatnonzero(inside & ~joins[1:]) + 1
+
+        chunks = (ends - starts + 7) // 8
+        at = starts.repeat(chunks) + 8 * ranges(np.zeros_like(chunks), chunks)
+        left = (ends.repeat(chunks) - at).astype(np.uint64)
+        loads: Array = np.ndarray(len(values) - 7, "<u8", values.data, strides=(1,))
+        wanted = np.uint64(2**64 - 1) >> 64 - 8 * np.minimum(left, 8)
+        terms = mix64((loads[at] & wanted) + GOLDEN * left)
+        return Ragged(np.add.reduceat(terms, offsets_of(chunks)[:-1]), starts.searchsorted(spaced.offsets))
+
+    def character_hashes(self, spaced: Ragged) -> Ragged:
+        """mix64(code point + GOLDEN) per character of the words joined by one space."""
+        texts = [decode(b" ".join(filter(None, text.split(b" ")))) for text in spaced.to_bytes()]
+        points = np.frombuffer("".join(texts).encode("utf-32-le", "surrogatepass"), "<u4")
+        return Ragged.of_lengths(mix64(points + GOLDEN), [len(text) for text in texts])
+
+    def shingle_hashes(self, tokens: Ragged, k: int) -> Ragged:
+        """Per window of k tokens, mix64 of their polynomial in GOLDEN. A short text is one."""
+        widths = np.minimum(tokens.lengths, k)
+        counts = np.where(widths > 0, tokens.lengths - widths + 1, 0)
+        starts, widths = ranges(tokens.offsets[:-1], counts), widths.repeat(counts)
+        hashes = np.zeros(len(starts), np.uint64)
+        for step in range(k):
+            token = tokens.values.take(starts + step, mode="clip")
+            hashes = np.where(step < widths, hashes * GOLDEN + token, hashes)
+        return Ragged.of_lengths(mix64(hashes), counts)
+
+    def distinct_ids(self, hashes: Ragged) -> Ragged:
+        """The high 32 bits of the hashes, each once per row, in order of first appearance."""
+        ids = (hashes.values >> 32).astype(np.uint32)
+        first = np.sort(np.unique(pack(hashes.owners, ids), return_index=True)[1])
+        return Ragged(ids[first], first.searchsorted(hashes.offsets))
+
+    def minhash(self, sets: Ragged, multipliers: Array, increments: Array) -> Array:
+        """datasketch's affine32: the least of a * mix32(id) + b modulo 2**32, per permutation."""
+        values = np.full((sets.size, len(multipliers)), 0xFFFFFFFF, np.uint32)
+        for part in slices(sets.lengths, _IDS_AT_ONCE):
+            rows = part.start + np.flatnonzero(sets.lengths[part])
+            chosen = sets.take(rows)
+            mixed = mix32(chosen.values)
+            for column, (a, b) in enumerate(zip(multipliers, increments, strict=True)):
+                values[rows, column] = np.minimum.reduceat(a * mixed + b, chosen.offsets[:-1])
+        return values
+
+    def band_keys(self, values: Array, bands: int, rows: int) -> Array:
+        """The high 40 bits of mix64 of the polynomial of the band's number and its values."""
+        keys = np.tile(np.arange(1, bands + 1, dtype=np.uint64), (len(values), 1))
+        for row in range(rows):
+            keys = keys * GOLDEN + values[:, row : bands * rows : rows]
+        return mix64(keys) >> 64 - KEY_BITS
+
+    def agreement(self, left: Array, i: Array, right: Array, j: Array) -> Array:
+        """In how many places the small signatures `left[i]` and `right[j]` are equal."""
+        counts: Array = (left[i] == right[j]).sum(axis=1, dtype=np.int64)
+        return counts
+
+    def shared_counts(self, left: Ragged, i: Array, right: Ragged, j: Array) -> Array:
+        """The size of the intersection of set `i` of `left` and set `j` of `right`."""
+        counts = []
+        for part in slices(left.lengths[i] + right.lengths[j], 16 * _IDS_AT_ONCE):
+            sides = left.take(i[part]), right.take(j[part])
+            both = np.sort(np.concatenate([pack(side.owners, side.values) for side in sides]))
+            twice = both[1:][both[1:] == both[:-1]] >> 32
+            counts.append(np.bincount(twice.astype(np.int64), minlength=sides[0].size))
+        return joined(counts, np.int64)
+
+    def expand(
+        self, graph: Graph, texts: Array, quota: int, threshold: float, agreeing: int, limit: int
+    ) -> tuple[Array, int]:
+        """Pair each of `texts` with its unexpanded bucket mates of plausible size and signature.
+
+        A text that has been named `quota` times is passed over. Stops once `limit` pairs are
+        reached. Returns the pairs and how many of `texts` were dealt with.
+        """
+        pairs: list[Array] = []
+        count = handled = 0
+        for text in texts.tolist():
+            if count >= limit:
+                break
+            handled += 1
+            if graph.expanded[text] or graph.named[text] >= quota:
+                continue
+            graph.expanded[text] = 1
+            met = graph.members.take(graph.buckets.row(text)).values
+            mates = met[np.sort(np.unique(met, return_index=True)[1])]
+            mates = mates[(graph.expanded[mates] == 0) & (graph.labels[mates] != graph.labels[text])]
+            sizes, size = graph.sizes[mates], graph.sizes[text]
+            mates = mates[np.minimum(sizes, size) / np.maximum(sizes, size) >= threshold]
+            mates = mates[(graph.signatures[mates] == graph.signatures[text]).sum(1) >= agreeing]
+            graph.named[mates] += 1
+            pairs.append(pack(np.full(len(mates), text), mates))
+            count += len(mates)
+        return joined(pairs, np.uint64), handled
+
+    def stars(self, links: Array, count: int) -> Array:
+        """The keeper of each text, given links packed as (earlier, later) and sorted."""
+        keepers = list(range(count))
+        for link in links.tolist():
+            earlier, later = divmod(link, 1 << 32)
+            if keepers[earlier] == earlier and keepers[later] == later:
+                keepers[later] = earlier
+        return np.array(keepers, np.int64)
+
+    def components(self, links: Array, count: int) -> Array:
+        """The lowest text that each text is connected to, given packed links."""
+        parents = list(range(count))
+
+        def root(text: int) -> int:
+            while parents[text] != text:
+                parents[text] = parents[parents[text]]
+                text = parents[text]
+            return text
+
+        for link in links.tolist():
+            low, high = sorted(map(root, divmod(link, 1 << 32)))
+            parents[high] = low
+        return np.array([root(text) for text in range(count)], np.int64)

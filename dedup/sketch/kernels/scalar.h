@@ -1,0 +1,261 @@
+/* What every instruction set shares: types, hashes, UTF-8, a hash set and the graph walks.
+   reference.py defines each result. A kernel returns OK, or why it could not run. */
+
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+
+#if defined(__BYTE_ORDER__) && __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
+#error "The kernels load words as little-endian; the NumPy path is used instead."
+#endif
+
+typedef uint8_t u8;
+typedef uint32_t u32;
+typedef uint64_t u64;
+typedef int64_t i64;
+
+/* One argument from Python. Offsets count rows, every other array counts items. */
+typedef struct {
+    void *data;
+    i64 count;
+    i64 integer;
+    double real;
+} Arg;
+
+enum { OK, BAD_SHAPE, NO_MEMORY };
+enum { SEPARATOR = 1, LETTER, ALONE, MARK };
+enum { DONE, UNLEARNED, NEEDS_CONTEXT, NO_WORDS };
+
+#define PADDING 64
+#define SIGNATURE 128
+#define CODE_POINTS 0x110000
+#define IN_CONTEXT 1
+#define GOLDEN 0x9E3779B97F4A7C15ULL
+#define REQUIRE(condition) do { if (!(condition)) return BAD_SHAPE; } while (0)
+
+#ifdef _MSC_VER
+#include <intrin.h>
+#define restrict __restrict
+static inline int lowest_bit(u64 bits) { unsigned long at; _BitScanForward64(&at, bits); return at; }
+#else
+static inline int lowest_bit(u64 bits) { return __builtin_ctzll(bits); }
+#endif
+
+static inline i64 total(const Arg *offsets) { return ((i64 *)offsets->data)[offsets->count]; }
+
+static inline u64 load8(const u8 *at) {
+    u64 value;
+    memcpy(&value, at, 8);
+    return value;
+}
+
+static inline u64 mix64(u64 x) {
+    x = (x ^ x >> 33) * 0xFF51AFD7ED558CCDULL;
+    x = (x ^ x >> 33) * 0xC4CEB9FE1A85EC53ULL;
+    return x ^ x >> 33;
+}
+
+static inline u32 mix32(u32 x) {
+    x = (x ^ x >> 16) * 0x85EBCA6BU;
+    x = (x ^ x >> 13) * 0xC2B2AE35U;
+    return x ^ x >> 16;
+}
+
+static inline u64 hash_word(const u8 *word, u64 left) {
+    u64 hash = 0;
+    for (; left > 8; left -= 8, word += 8) hash += mix64(load8(word) + GOLDEN * left);
+    return hash + mix64((load8(word) & ~0ULL >> (64 - 8 * left)) + GOLDEN * left);
+}
+
+/* Python hands over valid UTF-8. Anything else gives some code point, and reads only padding. */
+static inline u32 read_point(const u8 **at) {
+    const u8 *p = *at;
+    if (p[0] < 0xC0) return *at += 1, p[0];
+    if (p[0] < 0xE0) return *at += 2, (p[0] & 31) << 6 | (p[1] & 63);
+    if (p[0] < 0xF0) return *at += 3, (p[0] & 15) << 12 | (p[1] & 63) << 6 | (p[2] & 63);
+    u32 point = (p[0] & 7) << 18 | (p[1] & 63) << 12 | (p[2] & 63) << 6 | (p[3] & 63);
+    return *at += 4, point < CODE_POINTS ? point : 0xFFFD;
+}
+
+static inline u8 *write_point(u8 *out, u32 point) {
+    if (point < 0x80) return *out = (u8)point, out + 1;
+    if (point < 0x800) {
+        *out++ = (u8)(0xC0 | point >> 6);
+    } else {
+        if (point < 0x10000) {
+            *out++ = (u8)(0xE0 | point >> 12);
+        } else {
+            *out++ = (u8)(0xF0 | point >> 18);
+            *out++ = 0x80 | (point >> 12 & 63);
+        }
+        *out++ = 0x80 | (point >> 6 & 63);
+    }
+    return *out = 0x80 | (point & 63), out + 1;
+}
+
+/* Append one normalised character. `word` is the kind that began the open word, or SEPARATOR. */
+static inline u8 *append(u8 *out, u32 point, int kind, int *word) {
+    if (kind == MARK) return *word == SEPARATOR ? out : write_point(out, point);
+    if (kind != LETTER || *word == ALONE) *out++ = ' ';
+    *word = kind;
+    return kind == SEPARATOR ? out : write_point(out, point);
+}
+
+/* A set of ids by open addressing. It is kept sparse, so that probes are rarely mispredicted. */
+typedef struct {
+    u32 *slots;
+    u64 capacity;
+    u32 mask;
+    int has_zero; /* 0 marks a free slot */
+} IdSet;
+
+static inline int set_reset(IdSet *set, i64 count) {
+    u64 size = 64, wanted = (u64)count * (count < 4096 ? 16 : count < 1 << 20 ? 4 : 2);
+    while (size < wanted) size *= 2;
+    if (size > set->capacity) {
+        free(set->slots);
+        set->slots = size > 1ULL << 32 ? NULL : malloc(size * sizeof(u32));
+        set->capacity = size;
+        if (!set->slots) return 0;
+    }
+    memset(set->slots, 0, size * sizeof(u32));
+    set->mask = (u32)(size - 1);
+    set->has_zero = 0;
+    return 1;
+}
+
+static inline u32 *set_slot(const IdSet *set, u32 id) {
+    u32 at = id & set->mask;
+    /* One branch for "neither free nor this id". */
+    while ((u64)set->slots[at] * (set->slots[at] ^ id)) at = (at + 1) & set->mask;
+    return set->slots + at;
+}
+
+/* Returns whether the id is new. */
+static inline int set_add(IdSet *set, u32 id) {
+    if (!id) return !set->has_zero && (set->has_zero = 1);
+    u32 *slot = set_slot(set, id), before = *slot;
+    *slot = id;
+    return !before;
+}
+
+static inline int set_has(const IdSet *set, u32 id) {
+    return id ? *set_slot(set, id) != 0 : set->has_zero;
+}
+
+static int distinct_ids(const Arg *arg) {
+    const u64 *hashes = arg[0].data;
+    const i64 *offsets = arg[1].data;
+    u32 *ids = arg[2].data;
+    i64 *ends = arg[3].data, count = 0;
+    REQUIRE(arg[2].count >= total(arg + 1) && arg[3].count == arg[1].count + 1);
+    IdSet set = {0};
+    ends[0] = 0;
+    for (i64 row = 0; row < arg[1].count; row++) {
+        if (!set_reset(&set, offsets[row + 1] - offsets[row])) return NO_MEMORY;
+        for (i64 at = offsets[row], end = offsets[row + 1]; at < end; at++) {
+            u32 id = ids[count] = (u32)(hashes[at] >> 32);
+            count += set_add(&set, id);
+        }
+        ends[row + 1] = count;
+    }
+    free(set.slots);
+    return OK;
+}
+
+static inline int all_below(const Arg *indices, i64 bound) {
+    const u64 *index = indices->data;
+    for (i64 at = 0; at < indices->count; at++)
+        if (index[at] >= (u64)bound) return 0;
+    return 1;
+}
+
+/* Consecutive pairs with the same left set share its table. */
+static int shared_counts(const Arg *arg) {
+    const u32 *left = arg[0].data, *right = arg[3].data;
+    const i64 *left_at = arg[1].data, *i = arg[2].data, *right_at = arg[4].data, *j = arg[5].data;
+    i64 *counts = arg[6].data;
+    REQUIRE(arg[2].count == arg[6].count && arg[5].count == arg[6].count);
+    REQUIRE(all_below(arg + 2, arg[1].count) && all_below(arg + 5, arg[4].count));
+    IdSet set = {0};
+    for (i64 pair = 0; pair < arg[6].count; pair++) {
+        if (!pair || i[pair] != i[pair - 1]) {
+            i64 start = left_at[i[pair]], end = left_at[i[pair] + 1];
+            if (!set_reset(&set, end - start)) return NO_MEMORY;
+            for (i64 at = start; at < end; at++) set_add(&set, left[at]);
+        }
+        i64 shared = 0;
+        for (i64 at = right_at[j[pair]], end = right_at[j[pair] + 1]; at < end; at++)
+            shared += set_has(&set, right[at]);
+        counts[pair] = shared;
+    }
+    free(set.slots);
+    return OK;
+}
+
+static int character_hashes(const Arg *arg) {
+    const u8 *text = arg[0].data;
+    const i64 *offsets = arg[1].data;
+    u64 *hashes = arg[2].data;
+    i64 *ends = arg[3].data, count = 0;
+    REQUIRE(arg[0].count >= total(arg + 1) + PADDING);
+    REQUIRE(arg[2].count >= total(arg + 1) && arg[3].count == arg[1].count + 1);
+    ends[0] = 0;
+    for (i64 row = 0; row < arg[1].count; row++) {
+        int after_space = 1;
+        for (const u8 *at = text + offsets[row], *end = text + offsets[row + 1]; at < end;) {
+            u32 point = read_point(&at);
+            hashes[count] = mix64(point + GOLDEN);
+            count += !(after_space & (point == ' '));
+            after_space = point == ' ';
+        }
+        ends[row + 1] = count -= after_space && count > ends[row];
+    }
+    return OK;
+}
+
+static int band_keys(const Arg *arg) {
+    const u32 *values = arg[0].data;
+    i64 width = arg[1].integer, bands = arg[2].integer, rows = arg[3].integer;
+    u64 *keys = arg[4].data;
+    REQUIRE(bands > 0 && rows > 0 && rows <= width / bands);
+    REQUIRE(arg[4].count == arg[0].count / width * bands);
+    for (i64 text = 0; text < arg[0].count / width; text++)
+        for (i64 band = 0; band < bands; band++) {
+            u64 key = band + 1;
+            for (i64 row = 0; row < rows; row++)
+                key = key * GOLDEN + values[text * width + band * rows + row];
+            *keys++ = mix64(key) >> 24;
+        }
+    return OK;
+}
+
+static int stars(const Arg *arg) {
+    const u64 *links = arg[0].data;
+    i64 *keepers = arg[1].data;
+    for (i64 at = 0; at < arg[0].count; at++) {
+        i64 earlier = links[at] >> 32, later = (u32)links[at];
+        REQUIRE(earlier < arg[1].count && later < arg[1].count);
+        if (keepers[earlier] == earlier && keepers[later] == later) keepers[later] = earlier;
+    }
+    return OK;
+}
+
+static inline i64 root(i64 *parents, i64 text) {
+    for (; parents[text] != text; text = parents[text]) parents[text] = parents[parents[text]];
+    return text;
+}
+
+static int components(const Arg *arg) {
+    const u64 *links = arg[0].data;
+    i64 *parents = arg[1].data;
+    for (i64 text = 0; text < arg[1].count; text++) parents[text] = text;
+    for (i64 at = 0; at < arg[0].count; at++) {
+        i64 a = links[at] >> 32, b = (u32)links[at];
+        REQUIRE(a < arg[1].count && b < arg[1].count);
+        a = root(parents, a), b = root(parents, b);
+        parents[a < b ? b : a] = a < b ? a : b;
+    }
+    for (i64 text = 0; text < arg[1].count; text++) parents[text] = parents[parents[text]];
+    return OK;
+}

@@ -1,0 +1,40 @@
+"""Texts to shingles: 64-bit hashes in order, or sets of 32-bit ids."""
+
+import json
+from collections.abc import Sequence
+
+from dedup.ragged import Ragged
+from dedup.settings import Shingling
+from dedup.sketch.kernels import PADDING, kernels
+from dedup.sketch.stemming import stemmer
+from dedup.sketch.words import decode, encode
+
+
+def shingle_sets(texts: Sequence[bytes], shingling: Shingling) -> Ragged:
+    """The distinct 32-bit shingle ids of each text."""
+    return kernels().distinct_ids(shingle_hashes(texts, shingling))
+
+
+def shingle_hashes(texts: Sequence[bytes], shingling: Shingling) -> Ragged:
+    """The 64-bit hash of every shingle of each text, repeats included."""
+    spaced = _spaced_tokens(texts, shingling)
+    by_character = shingling.unit == "char"
+    tokens = kernels().character_hashes(spaced) if by_character else kernels().word_hashes(spaced)
+    return kernels().shingle_hashes(tokens, shingling.k)
+
+
+def _spaced_tokens(texts: Sequence[bytes], shingling: Shingling) -> Ragged:
+    if shingling.unit == "item":
+        return Ragged.of_bytes([_spaced_items(text) for text in texts], PADDING)
+    spaced = kernels().spaced_words(texts)
+    if shingling.stem is None:
+        return spaced
+    stem = stemmer(shingling.stem)
+    stemmed = [b" ".join(map(stem, text.split())) for text in spaced.to_bytes()]
+    return Ragged.of_bytes(stemmed, PADDING)
+
+
+def _spaced_items(text: bytes) -> bytes:
+    """A JSON list of strings as words. Hex hides spaces; the dot keeps an empty item."""
+    items = json.loads(decode(text)) if text else []
+    return " ".join([encode(item).hex() + "." for item in items]).encode()

@@ -1,0 +1,41 @@
+"""What reading hands to indexing and querying: documents, a stretch of one source at a time."""
+
+from collections.abc import Sequence
+from enum import Enum, auto
+from typing import NamedTuple
+
+from dedup.results import Skipped
+
+
+class Source(NamedTuple):
+    """A file as it was found."""
+
+    name: str
+    stamp: str
+    """Differs whenever reading the file again might give other documents. Empty for a stream."""
+    modified: int
+    """In nanoseconds since 1970."""
+
+
+class Status(Enum):
+    """Where a piece leaves its source. The pieces of one source come without others between."""
+
+    MORE = auto()
+    DONE = auto()
+    FAILED = auto()
+    """Reading broke off or never began. What is indexed at or beneath this name stays."""
+    UNCHANGED = auto()
+    """Not read, since its stamp is known. What is indexed at or beneath this name stays."""
+
+
+class Piece(NamedTuple):
+    """Up to a few megabytes of the documents of one source, in their order there."""
+
+    source: Source
+    status: Status
+    ids: Sequence[str] = ()
+    texts: Sequence[bytes] = ()
+    """UTF-8, in which lone surrogates may stand."""
+    positions: Sequence[int] = ()
+    """Record numbers from 1, in which unreadable records count too. 0 for a whole file."""
+    skipped: Sequence[Skipped] = ()

@@ -81,8 +81,8 @@ def joined(parts: Sequence[Array], dtype: DTypeLike) -> Array:
 
 def ranges(starts: Array, lengths: Array) -> Array:
     """`arange(start, start + length)` for each pair, end to end."""
-    ends = lengths.cumsum()
-    steps: Array = (starts - ends + lengths).repeat(lengths)
+    starts, lengths = np.asarray(starts, np.int64), np.asarray(lengths, np.int64)
+    steps: Array = (starts - lengths.cumsum() + lengths).repeat(lengths)
     steps += np.arange(len(steps))
     return steps
 

@@ -65,7 +65,10 @@ def normalise(text: str) -> str:
     """Drop format characters, apply NFKC, fold case."""
     if text.isascii():
         return text.lower()
-    return unicodedata.normalize("NFKC", text.translate(_WITHOUT_FORMAT)).casefold()
+    # No format character is printable, and this test is much quicker than `translate`.
+    if not text.replace("\n", "").isprintable():
+        text = text.translate(_WITHOUT_FORMAT)
+    return unicodedata.normalize("NFKC", text).casefold()
 
 
 def word_spans(text: str) -> Iterator[tuple[int, int]]:

@@ -17,6 +17,8 @@ _IN_CONTEXT = 1
 _VARIATION_SELECTORS = range(0xFE00, 0xFE10)
 # Letters that join the letter before them: Hangul vowels and finals, Kirat Rai vowels.
 _COMPOSING_LETTERS = (range(0x1160, 0x1200), range(0x16D63, 0x16D6B))
+# Pages of Han and Hangul: letters of one kind, each its own normal form, and learned in bulk.
+_UNIFORM_PAGES = frozenset([*range(0x34, 0x4D), *range(0x4E, 0xA0), *range(0xAC, 0xD7)])
 
 
 def depends_on_context(character: str) -> bool:
@@ -42,8 +44,20 @@ class Alphabet:
         """Fill in one page. `folds` comes last, because other threads are reading."""
         points = range(page * PAGE, (page + 1) * PAGE)
         with self._lock:
-            if not self.folds[points[-1]]:
-                self.folds[points.start : points.stop] = [self._entry(chr(p)) for p in points]
+            if self.folds[points[-1]]:
+                return
+            uniform = page in _UNIFORM_PAGES
+            entries = (
+                self._own_entries(points) if uniform else [self._entry(chr(p)) for p in points]
+            )
+            self.folds[points.start : points.stop] = entries
+
+    def _own_entries(self, points: range) -> list[int]:
+        self.kinds[points.start : points.stop] = kind_of(chr(points.start))
+        place = self._used
+        self._used += len(points)
+        self.pool[place : self._used] = np.arange(points.start, points.stop)
+        return [each << 5 | 1 for each in range(place, self._used)]
 
     def _entry(self, character: str) -> int:
         folded = normalise(character)

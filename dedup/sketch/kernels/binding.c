@@ -61,7 +61,8 @@ static int convert(char code, PyObject *object, Arg *arg, Py_buffer *view) {
     return code == 'o' ? check_offsets(arg, arg - 1) : OK;
 }
 
-static PyObject *run(const Kernel *kernels, const char *codes, PyObject *const *args, Py_ssize_t given) {
+static PyObject *run(const Kernel *kernels, const char *codes, PyObject *const *args,
+                     Py_ssize_t given) {
     Py_ssize_t count = (Py_ssize_t)strlen(codes);
     Arg arg[MAX_ARGS] = {{0}};
     Py_buffer views[MAX_ARGS] = {{0}};
@@ -103,11 +104,15 @@ static PyObject *run(const Kernel *kernels, const char *codes, PyObject *const *
         static const Kernel kernels[] = variants(name); \
         return run(kernels, codes, args, given); \
     }
-#define LIST(name, variants, codes) {#name, (PyCFunction)(void (*)(void))call_##name, METH_FASTCALL, NULL},
+#define LIST(name, variants, codes) \
+    {#name, (PyCFunction)(void (*)(void))call_##name, METH_FASTCALL, NULL},
 
 KERNELS(DEFINE)
 
 static PyMethodDef METHODS[] = {KERNELS(LIST){"paths", paths, METH_NOARGS, NULL}, {NULL}};
-static PyModuleDef MODULE = {PyModuleDef_HEAD_INIT, "_compiled", NULL, 0, METHODS};
+static PyModuleDef MODULE = {PyModuleDef_HEAD_INIT, .m_name = "_compiled", .m_methods = METHODS};
 
-PyMODINIT_FUNC PyInit__compiled(void) { return PyModuleDef_Init(&MODULE); }
+PyMODINIT_FUNC PyInit__compiled(void) {
+    fill_bit_tables();
+    return PyModuleDef_Init(&MODULE);
+}

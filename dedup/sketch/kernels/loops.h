@@ -5,7 +5,8 @@
 TARGET static int NAMED(space_text)(const Arg *arg, const u8 *at, const u8 *end, u8 **written) {
     const u8 *kinds = arg[2].data;
     const u32 *folds = arg[3].data, *pool = arg[4].data;
-    u8 *out = *written, *pages = arg[9].data, *last = (u8 *)arg[6].data + arg[6].count - 4 * PADDING;
+    u8 *out = *written, *pages = arg[9].data;
+    const u8 *last = (u8 *)arg[6].data + arg[6].count - 4 * PADDING;
     int word = SEPARATOR, outcome = DONE;
     while (at < end) {
         if (out > last) return -1;
@@ -59,6 +60,21 @@ TARGET static int NAMED(space_words)(const Arg *arg) {
     return OK;
 }
 
+/* `edges` holds each word's start and end. Lengths defeat branch prediction, so the first chunks
+   go through flat loops, and only the few words that have more are visited again. */
+TARGET static void NAMED(hash_words)(const u8 *text, const u32 *edges, i64 count, u64 *hashes) {
+    u32 longer[STRETCH], *last = longer;
+    for (i64 word = 0; word < count; word++) {
+        hashes[word] = load8(text + edges[2 * word]);
+        *last = (u32)word, last += edges[2 * word + 1] - edges[2 * word] > 8;
+    }
+    for (i64 word = 0; word < count; word++)
+        hashes[word] = hash_chunk(hashes[word], edges[2 * word + 1] - edges[2 * word]);
+    for (const u32 *word = longer; word < last; word++)
+        for (i64 at = edges[2 * *word] + 8LL, end = edges[2 * *word + 1]; at < end; at += 8)
+            hashes[*word] += hash_chunk(load8(text + at), (u32)(end - at));
+}
+
 TARGET static int NAMED(word_hashes)(const Arg *arg) {
     const i64 *offsets = arg[1].data;
     u64 *hashes = arg[2].data;
@@ -67,24 +83,20 @@ TARGET static int NAMED(word_hashes)(const Arg *arg) {
     REQUIRE(arg[2].count >= (total(arg + 1) + arg[1].count) / 2);
     counts[0] = 0;
     for (i64 row = 0; row < arg[1].count; row++) {
-        const u8 *at = (u8 *)arg[0].data + offsets[row], *end = at + offsets[row + 1] - offsets[row];
-        const u8 *open = NULL; /* the start of a word that runs on from the last 64 bytes */
-        for (; at < end; at += 64) {
-            u64 inside = ~NAMED(space_mask)(at);
+        const u8 *text = (u8 *)arg[0].data + offsets[row];
+        i64 end = offsets[row + 1] - offsets[row], found = 0;
+        u32 edges[STRETCH + 128];
+        REQUIRE(end <= UINT32_MAX);
+        /* A block may start at `end`, to close a word that fills the block before. */
+        for (i64 at = 0; at <= end; at += 64) {
+            u64 inside = ~NAMED(space_mask)(text + at);
             if (end - at < 64) inside &= (1ULL << (end - at)) - 1;
-            u64 before = inside << 1 | (open != NULL);
-            u64 starts = inside & ~before, ends = before & ~inside;
-            if (open && ends) {
-                hashes[count++] = hash_word(open, at + lowest_bit(ends) - open);
-                ends &= ends - 1, open = NULL;
-            }
-            for (; ends; ends &= ends - 1, starts &= starts - 1) {
-                int first = lowest_bit(starts);
-                hashes[count++] = hash_word(at + first, lowest_bit(ends) - first);
-            }
-            if (starts) open = at + lowest_bit(starts);
+            found += list_bits(inside ^ (inside << 1 | (found & 1)), (u32)at, edges + found);
+            if (found < STRETCH && end - at >= 64) continue;
+            NAMED(hash_words)(text, edges, found / 2, hashes + count);
+            if (found & 1) edges[0] = edges[found - 1];
+            count += found / 2, found &= 1;
         }
-        if (open) hashes[count++] = hash_word(open, end - open);
         counts[row + 1] = count;
     }
     return OK;
@@ -96,12 +108,12 @@ TARGET static int NAMED(shingle_hashes)(const Arg *arg) {
     REQUIRE(k > 0 && arg[3].count >= total(arg + 1) && arg[4].count == arg[1].count + 1);
     ends[0] = 0;
     for (i64 row = 0; row < arg[1].count; row++) {
-        i64 length = offsets[row + 1] - offsets[row], width = length < k ? length : k;
+        i64 length = offsets[row + 1] - offsets[row], width = lesser(length, k);
         i64 count = length ? length - width + 1 : 0;
-        for (i64 first = 0; first < count; first += 1024) { /* a stretch that stays in cache */
+        for (i64 first = 0; first < count; first += STRETCH) {
             const u64 *restrict tokens = (u64 *)arg[0].data + offsets[row] + first;
             u64 *restrict out = (u64 *)arg[3].data + ends[row] + first;
-            i64 some = count - first < 1024 ? count - first : 1024;
+            i64 some = lesser(count - first, STRETCH);
             memcpy(out, tokens, some * sizeof(u64));
             for (i64 step = 1; step < width; step++)
                 for (i64 at = 0; at < some; at++) out[at] = out[at] * GOLDEN + tokens[at + step];
@@ -116,12 +128,13 @@ TARGET static int NAMED(minhash)(const Arg *arg) {
     const u32 *ids = arg[0].data, *a = arg[2].data, *b = arg[3].data;
     const i64 *offsets = arg[1].data;
     i64 width = arg[2].count;
-    u32 *values = arg[4].data, mixed[1024];
-    REQUIRE(width % SIGNATURE == 0 && arg[3].count == width && arg[4].count == arg[1].count * width);
+    u32 *values = arg[4].data, mixed[STRETCH];
+    REQUIRE(width % SIGNATURE == 0 && arg[3].count == width);
+    REQUIRE(arg[4].count == arg[1].count * width);
     memset(values, 0xFF, arg[4].count * sizeof(u32));
     for (i64 row = 0; row < arg[1].count; row++, values += width)
-        for (i64 first = offsets[row]; first < offsets[row + 1]; first += 1024) {
-            i64 some = offsets[row + 1] - first < 1024 ? offsets[row + 1] - first : 1024;
+        for (i64 first = offsets[row]; first < offsets[row + 1]; first += STRETCH) {
+            i64 some = lesser(offsets[row + 1] - first, STRETCH);
             for (i64 at = 0; at < some; at++) mixed[at] = mix32(ids[first + at]);
             for (i64 at = 0; at < width; at += SIGNATURE)
                 NAMED(least)(mixed, some, a + at, b + at, values + at);
@@ -178,9 +191,10 @@ TARGET static int NAMED(expand)(const Arg *arg) {
                 if (expanded[mate] | (met_by[mate] == text + 1)) continue;
                 met_by[mate] = text + 1;
                 u32 other = sizes[mate];
-                double ratio = (double)(other < size ? other : size) / (other < size ? size : other);
-                if (ratio < threshold) continue;
-                if (NAMED(agreeing)(signature, signatures + (i64)mate * SIGNATURE) < agreeing) continue;
+                if ((double)lesser(other, size) / (other < size ? size : other) < threshold)
+                    continue;
+                if (NAMED(agreeing)(signature, signatures + (i64)mate * SIGNATURE) < agreeing)
+                    continue;
                 named[mate]++;
                 pairs[count++] = (u64)text << 32 | mate;
             }

@@ -1,7 +1,7 @@
 """The kernels of `reference`, run in C with the GIL released. Python owns all memory."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
@@ -14,13 +14,21 @@ from dedup.sketch.words import decode, encode, normalise
 
 # What C says of a text that it could not finish; see `scalar.h`.
 _UNLEARNED, _NEEDS_CONTEXT, _NO_WORDS = 1, 2, 3
-_NON_ASCII = re.compile(rb"([\x80-\xff]+)")
+_NON_ASCII = re.compile(rb"([\x80-\xff][\x80-\xff]*)")  # `re` scans for this faster than for +
 _ALPHABET = Alphabet()
+_BYTES_PER_CHARACTER = 1.1
+"""From this many bytes per character on, it is quicker to normalise a text in one piece."""
 
 
-def _normalise_stretches(text: bytes) -> bytes:
+def _normal_form(text: bytes) -> bytes:
+    return encode(normalise(decode(text)))
+
+
+def _normalise_stretches(text: bytes, normal_form: Callable[[bytes], bytes]) -> bytes:
     """Normalise only what is not ASCII, with the character before it that an accent may join."""
-    normal_form = cache(lambda stretch: encode(normalise(decode(stretch))))
+    whole = decode(text)
+    if len(text) > _BYTES_PER_CHARACTER * len(whole):
+        return encode(normalise(whole))
     parts = _NON_ASCII.split(text)
     for at in range(1, len(parts), 2):
         parts[at - 1], parts[at] = parts[at - 1][:-1], normal_form(parts[at - 1][-1:] + parts[at])
@@ -53,7 +61,9 @@ class Native(Reference):
             return spaced
         rows = spaced.to_bytes()
         hard = np.flatnonzero(outcomes == _NEEDS_CONTEXT).tolist()
-        again, outcomes[hard] = self._split([_normalise_stretches(texts[i]) for i in hard], True)
+        remembered = cache(_normal_form)
+        normal = [_normalise_stretches(texts[at], remembered) for at in hard]
+        again, outcomes[hard] = self._split(normal, normalised=True)
         for at, row in zip(hard, again.to_bytes(), strict=True):
             rows[at] = row
         for at in np.flatnonzero(outcomes == _NO_WORDS).tolist():
@@ -67,7 +77,9 @@ class Native(Reference):
         tables = _ALPHABET.kinds, _ALPHABET.folds, _ALPHABET.pool
         while True:
             pages = np.zeros(CODE_POINTS // PAGE, np.uint8)
-            _compiled.space_words(self._target, *source, *tables, normalised, *spaced, outcomes, pages)
+            _compiled.space_words(
+                self._target, *source, *tables, normalised, *spaced, outcomes, pages
+            )
             if _UNLEARNED not in outcomes.tobytes():
                 return spaced, outcomes
             for page in np.flatnonzero(pages).tolist():

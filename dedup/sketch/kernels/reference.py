@@ -38,14 +38,16 @@ def mix64(values: Array) -> Array:
     """MurmurHash3's 64-bit finaliser."""
     values = (values ^ values >> 33) * np.uint64(0xFF51AFD7ED558CCD)
     values = (values ^ values >> 33) * np.uint64(0xC4CEB9FE1A85EC53)
-    return values ^ values >> 33
+    mixed: Array = values ^ values >> 33
+    return mixed
 
 
 def mix32(values: Array) -> Array:
     """MurmurHash3's 32-bit finaliser."""
     values = (values ^ values >> 16) * np.uint32(0x85EBCA6B)
     values = (values ^ values >> 13) * np.uint32(0xC2B2AE35)
-    return values ^ values >> 16
+    mixed: Array = values ^ values >> 16
+    return mixed
 
 
 class Reference:
@@ -73,7 +75,9 @@ class Reference:
         loads: Array = np.ndarray(len(values) - 7, "<u8", values.data, strides=(1,))
         wanted = np.uint64(2**64 - 1) >> 64 - 8 * np.minimum(left, 8)
         terms = mix64((loads[at] & wanted) + GOLDEN * left)
-        return Ragged(np.add.reduceat(terms, offsets_of(chunks)[:-1]), starts.searchsorted(spaced.offsets))
+        return Ragged(
+            np.add.reduceat(terms, offsets_of(chunks)[:-1]), starts.searchsorted(spaced.offsets)
+        )
 
     def character_hashes(self, spaced: Ragged) -> Ragged:
         """mix64(code point + GOLDEN) per character of the words joined by one space."""
@@ -150,7 +154,9 @@ class Reference:
             graph.expanded[text] = 1
             met = graph.members.take(graph.buckets.row(text)).values
             mates = met[np.sort(np.unique(met, return_index=True)[1])]
-            mates = mates[(graph.expanded[mates] == 0) & (graph.labels[mates] != graph.labels[text])]
+            mates = mates[
+                (graph.expanded[mates] == 0) & (graph.labels[mates] != graph.labels[text])
+            ]
             sizes, size = graph.sizes[mates], graph.sizes[text]
             mates = mates[np.minimum(sizes, size) / np.maximum(sizes, size) >= threshold]
             mates = mates[(graph.signatures[mates] == graph.signatures[text]).sum(1) >= agreeing]

@@ -28,6 +28,7 @@ enum { DONE, UNLEARNED, NEEDS_CONTEXT, NO_WORDS };
 
 #define PADDING 64
 #define SIGNATURE 128
+#define STRETCH 1024 /* items handled at a time, few enough to stay in cache */
 #define CODE_POINTS 0x110000
 #define IN_CONTEXT 1
 #define GOLDEN 0x9E3779B97F4A7C15ULL
@@ -36,10 +37,38 @@ enum { DONE, UNLEARNED, NEEDS_CONTEXT, NO_WORDS };
 #ifdef _MSC_VER
 #include <intrin.h>
 #define restrict __restrict
-static inline int lowest_bit(u64 bits) { unsigned long at; _BitScanForward64(&at, bits); return at; }
+static inline int lowest_bit(u64 bits) {
+    unsigned long at;
+    return _BitScanForward64(&at, bits), at;
+}
 #else
 static inline int lowest_bit(u64 bits) { return __builtin_ctzll(bits); }
 #endif
+
+static inline i64 lesser(i64 a, i64 b) { return a < b ? a : b; }
+
+/* Where the set bits of each byte are, and how many. Filled in on import. */
+static u32 bit_places[256][8];
+static u8 bit_counts[256];
+
+static void fill_bit_tables(void) {
+    for (int byte = 0; byte < 256; byte++) {
+        u8 count = 0;
+        for (int bits = byte; bits; bits &= bits - 1) bit_places[byte][count++] = lowest_bit(bits);
+        bit_counts[byte] = count;
+    }
+}
+
+/* Write `base` plus the place of each set bit, then up to 8 junk values. Returns how many bits. */
+static inline int list_bits(u64 bits, u32 base, u32 *restrict places) {
+    u32 *out = places;
+    for (int at = 0; at < 64; at += 8) {
+        u8 byte = (u8)(bits >> at);
+        for (int i = 0; i < 8; i++) out[i] = bit_places[byte][i] + (base + at);
+        out += bit_counts[byte];
+    }
+    return (int)(out - places);
+}
 
 static inline i64 total(const Arg *offsets) { return ((i64 *)offsets->data)[offsets->count]; }
 
@@ -61,10 +90,10 @@ static inline u32 mix32(u32 x) {
     return x ^ x >> 16;
 }
 
-static inline u64 hash_word(const u8 *word, u64 left) {
-    u64 hash = 0;
-    for (; left > 8; left -= 8, word += 8) hash += mix64(load8(word) + GOLDEN * left);
-    return hash + mix64((load8(word) & ~0ULL >> (64 - 8 * left)) + GOLDEN * left);
+/* Up to 8 of the `left` bytes that remain of a word. A word's hash is the sum over its chunks. */
+static inline u64 hash_chunk(u64 chunk, u32 left) {
+    u64 beyond = left < 8 ? 64 - 8 * left : 0;
+    return mix64((chunk << beyond >> beyond) + GOLDEN * left);
 }
 
 /* Python hands over valid UTF-8. Anything else gives some code point, and reads only padding. */
@@ -127,7 +156,7 @@ static inline int set_reset(IdSet *set, i64 count) {
 static inline u32 *set_slot(const IdSet *set, u32 id) {
     u32 at = id & set->mask;
     /* One branch for "neither free nor this id". */
-    while ((u64)set->slots[at] * (set->slots[at] ^ id)) at = (at + 1) & set->mask;
+    while ((u64)set->slots[at] * (set->slots[at] ^ id) != 0) at = (at + 1) & set->mask;
     return set->slots + at;
 }
 

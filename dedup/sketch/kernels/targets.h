@@ -66,7 +66,8 @@ TARGET static inline u64 fold_ascii_avx2(const u8 *text, u8 *out) {
     for (int at = 0; at < 64; at += 32) {
         __m256i space = _mm256_set1_epi8(' '), bytes = LOAD(text + at);
         __m256i lower = _mm256_or_si256(bytes, space);
-        __m256i kept = _mm256_or_si256(between_avx2(lower, 'a', 'z'), between_avx2(bytes, '0', '9'));
+        __m256i letters = between_avx2(lower, 'a', 'z');
+        __m256i kept = _mm256_or_si256(letters, between_avx2(bytes, '0', '9'));
         _mm256_storeu_si256((__m256i *)(out + at), _mm256_blendv_epi8(space, lower, kept));
         mask |= (u64)(u32)_mm256_movemask_epi8(bytes) << at;
     }
@@ -119,7 +120,8 @@ TARGET static inline u64 between_avx512(__m512i bytes, char first, char last) {
 }
 
 TARGET static inline u64 fold_ascii_avx512(const u8 *text, u8 *out) {
-    __m512i space = _mm512_set1_epi8(' '), bytes = LOAD(text), lower = _mm512_or_si512(bytes, space);
+    __m512i space = _mm512_set1_epi8(' '), bytes = LOAD(text);
+    __m512i lower = _mm512_or_si512(bytes, space);
     u64 kept = between_avx512(lower, 'a', 'z') | between_avx512(bytes, '0', '9');
     _mm512_storeu_si512(out, _mm512_mask_blend_epi8(kept, space, lower));
     return _mm512_movepi8_mask(bytes);

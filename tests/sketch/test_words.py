@@ -1,0 +1,40 @@
+import pytest
+from hypothesis import given
+
+from dedup.sketch.words import decode, encode, word_spans, words
+from tests.sketch.cases import plain_words, quick, texts
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("Don't re_use R2-D2", ["don", "t", "re", "use", "r2", "d2"]),
+        ("STRAßE ﬁne ２", ["strasse", "fine", "2"]),
+        ("\ufeffsoft\u00adware", ["software"]),
+        ("cafe\u200d\u0301", ["café"]),
+        ("किताब पढ़ो", ["किताब", "पढ़ो"]),
+        ("用Python写", ["用", "python", "写"]),
+        ("ที่นี่", ["ที่", "นี่"]),
+        ("\u1112\u1161\u11ab글", ["한글"]),
+        ("😀 🎉🎉", ["😀", "🎉🎉"]),
+        ("--- \n ***", ["---", "***"]),
+        ("😀 ok", ["ok"]),
+        (" \n\u200b\u00a0", []),
+    ],
+)
+def test_texts_split_into_words(text, expected):
+    assert words(text) == expected
+
+
+@quick
+@given(texts)
+def test_words_follow_the_plain_definition(text):
+    assert words(text) == plain_words(text)
+
+
+def test_spans_point_into_the_text_as_written():
+    assert list(word_spans("“Ça va”, 中文")) == [(1, 3), (4, 6), (9, 10), (10, 11)]
+
+
+def test_lone_surrogates_survive_encoding():
+    assert decode(encode("a\udc80\ud800")) == "a\udc80\ud800"

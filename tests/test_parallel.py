@@ -1,0 +1,69 @@
+import os
+import threading
+from itertools import count, islice
+
+import pytest
+
+from dedup.parallel import ordered_map, usable_cores
+
+
+@pytest.mark.parametrize("workers", [1, 2, 5])
+@pytest.mark.parametrize("tasks", [0, 1, 2, 50])
+def test_results_are_those_of_map(workers, tasks):
+    assert list(ordered_map(str, range(tasks), workers)) == [*map(str, range(tasks))]
+
+
+def test_order_holds_when_a_later_task_ends_first():
+    third_began = threading.Event()
+
+    def work(task):
+        if task == 2:
+            third_began.set()
+        return task, task > 0 or third_began.wait(30)
+
+    assert list(ordered_map(work, range(3), 2)) == [(0, True), (1, True), (2, True)]
+
+
+@pytest.mark.parametrize(("workers", "tasks"), [(1, 3), (4, 1)])
+def test_one_worker_or_one_task_needs_no_thread(workers, tasks):
+    threads = ordered_map(lambda _: threading.get_ident(), range(tasks), workers)
+    assert set(threads) == {threading.get_ident()}
+
+
+def test_the_caller_draws_tasks_and_only_a_few_ahead():
+    drawn_by = []
+
+    def endless():
+        for task in count():
+            drawn_by.append(threading.get_ident())
+            yield task
+
+    assert list(islice(ordered_map(abs, endless(), 2), 10)) == list(range(10))
+    assert len(drawn_by) <= 10 + 2 * 2
+    assert set(drawn_by) == {threading.get_ident()}
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_an_error_comes_in_its_turn_and_leaves_no_thread(workers):
+    before = set(threading.enumerate())
+    results = ordered_map(lambda task: 6 // task, [3, 2, 0, 1, 1], workers)
+    assert list(islice(results, 2)) == [2, 3]
+    with pytest.raises(ZeroDivisionError):
+        next(results)
+    assert set(threading.enumerate()) <= before
+
+
+def test_stopping_early_leaves_no_thread():
+    before = set(threading.enumerate())
+    results = ordered_map(abs, count(), 2)
+    next(results)
+    results.close()
+    assert set(threading.enumerate()) <= before
+
+
+def test_usable_cores_respect_affinity_where_there_is_one(monkeypatch):
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 4, 5}, raising=False)
+    assert usable_cores() == 3
+    monkeypatch.delattr(os, "sched_getaffinity")
+    assert usable_cores() == 64

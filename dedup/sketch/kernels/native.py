@@ -35,6 +35,14 @@ def _normalise_stretches(text: bytes, normal_form: Callable[[bytes], bytes]) -> 
     return b"".join(parts)
 
 
+def _reuse_large_buffers() -> None:
+    """Free one untouched block, which glibc takes as the size up to which to keep freed memory.
+
+    Otherwise each batch gets fresh pages, and their faults cost half as much as the kernels.
+    """
+    np.empty(31 << 20, np.uint8)  # glibc ignores blocks of 32 MB and more
+
+
 def _dense(values: Array, dtype: type) -> Array:
     return np.ascontiguousarray(values, dtype)
 
@@ -54,6 +62,7 @@ class Native(Reference):
     def __init__(self, path: str) -> None:
         self.path = path
         self._target = _compiled.paths().index(path)
+        _reuse_large_buffers()
 
     def spaced_words(self, texts: Sequence[bytes]) -> Ragged:
         spaced, outcomes = self._split(texts, normalised=False)

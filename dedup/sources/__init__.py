@@ -1,0 +1,8 @@
+"""Paths to documents: walking folders, opening files, and one reader per format."""
+
+from dedup.sources.names import source_name
+from dedup.sources.options import check_reading
+from dedup.sources.pieces import Piece, Source, Status
+from dedup.sources.reader import read, read_document
+
+__all__ = ["Piece", "Source", "Status", "check_reading", "read", "read_document", "source_name"]

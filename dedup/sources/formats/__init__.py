@@ -1,0 +1,47 @@
+"""The formats, and how to tell which one a source has.
+
+A reader takes a buffered binary stream, the source's name and the `Fields`. It yields batches, and
+raises `ReadError` if it cannot go on. It never sees a path, so it serves files and pipes alike.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import BinaryIO, NamedTuple
+
+from dedup.sources.fields import Fields
+from dedup.sources.formats import jsonl, text
+from dedup.sources.formats.batch import Batch
+from dedup.sources.streams import COMPRESSION_SUFFIXES, put_back
+
+
+class Format(NamedTuple):
+    read: Callable[[BinaryIO, str, Fields], Iterator[Batch]]
+    has_fields: bool
+
+
+TEXT = Format(text.read, has_fields=False)
+JSON_LINES = Format(jsonl.read, has_fields=True)
+
+_BY_EXTENSION = {"jsonl": JSON_LINES, "ndjson": JSON_LINES}
+_LINES_SNIFFED = 5
+
+
+def format_of(*names: str) -> Format:
+    """By the first extension that tells, in any letter case and under that of a compression."""
+    for name in names:
+        stem, dot, extension = name.lower().rpartition(".")
+        if dot + extension in COMPRESSION_SUFFIXES:
+            stem, dot, extension = stem.rpartition(".")
+        if dot and extension in _BY_EXTENSION:
+            return _BY_EXTENSION[extension]
+    return TEXT
+
+
+def sniff(stream: BinaryIO) -> tuple[Format, BinaryIO]:
+    """The format of a stream by its first lines, and a stream that starts with them again."""
+    head: list[bytes] = []
+    lines: list[bytes] = []
+    while len(lines) < _LINES_SNIFFED and (line := stream.readline()):
+        head.append(line)
+        if not jsonl.is_blank(line):
+            lines.append(line)
+    return JSON_LINES if jsonl.begins_with(lines) else TEXT, put_back(b"".join(head), stream)

@@ -1,0 +1,78 @@
+"""msgspec decoders for one line of JSON.
+
+Lines are decoded one by one. `decode_lines` takes a line break for any other white space, so it
+cannot number lines, and counting them separately costs all the time that it saves.
+"""
+
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from typing import Any, Protocol
+
+import msgspec
+
+from dedup.sources.fields import DEFAULT_TEXT_FIELDS, Fields, Record, find_key
+
+REFUSALS = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
+
+any_record: Callable[[bytes], Record] = msgspec.json.Decoder(dict[str, Any]).decode
+
+
+class IdAndText(Protocol):
+    id: str | int
+    text: str
+
+
+Quick = Callable[[bytes], IdAndText]
+
+
+def for_records_like(samples: Iterable[Record], fields: Fields) -> Quick | None:
+    """A decoder that builds only the id and the text, if both are plain top-level values.
+
+    It refuses every record for which `fields` might give another answer.
+    """
+    if fields.items or len(fields.text) > 1:
+        return None
+    for record in samples:
+        names = fields.text_names(record)
+        text_key = find_key(record, names[0]) if names else None
+        id_key = find_key(record, fields.id)
+        if text_key is None or text_key == id_key or not isinstance(record[text_key], str):
+            continue
+        if id_key is None and "." in fields.id:
+            continue
+        # Unless both keys are the first choice, a key not seen here might be a better one.
+        certain = (text_key, id_key) == ((fields.text or DEFAULT_TEXT_FIELDS)[0], fields.id)
+        others = None if certain else tuple(key for key in record if key not in (text_key, id_key))
+        if not _has_rival(others or (), text_key, id_key):
+            return _decoder(text_key, id_key, others)
+    return None
+
+
+def _has_rival(others: Iterable[str], *keys: str | None) -> bool:
+    """Between keys that differ only in case, their order in each record decides."""
+    folded = {key.casefold() for key in keys if key is not None}
+    return any(other.casefold() in folded for other in others)
+
+
+@lru_cache(maxsize=64)
+def _decoder(text_key: str, id_key: str | None, others: tuple[str, ...] | None) -> Quick | None:
+    """With `others`, a record may have those further keys and no more."""
+    keys = {"text": text_key} | {f"other_{n}": key for n, key in enumerate(others or ())}
+    members: list[Any] = [("text", str)]
+    if id_key is not None:
+        keys["id"] = id_key
+        members.append(("id", str | int))
+    members += [(f"other_{n}", msgspec.Raw, msgspec.Raw()) for n in range(len(others or ()))]
+    try:
+        layout = msgspec.defstruct(
+            "Layout",
+            members,
+            namespace={"id": ""} if id_key is None else None,
+            rename=keys,
+            forbid_unknown_fields=others is not None,
+            gc=False,
+        )
+    except ValueError:  # msgspec takes no quote, backslash or control character in a key.
+        return None
+    decoder: msgspec.json.Decoder[Any] = msgspec.json.Decoder(layout)
+    return decoder.decode

@@ -1,0 +1,158 @@
+"""JSON Lines: one record on each line."""
+
+import codecs
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any, BinaryIO
+
+from dedup.results import Skipped
+from dedup.sources.failures import NoTextFieldError, ReadError
+from dedup.sources.fields import Fields, Record, field_paths
+from dedup.sources.formats.batch import BATCH_BYTES, Batch
+from dedup.sources.formats.text import HEAD_BYTES, check_head
+
+_FIELDS_REMEMBERED = 100
+_LINES_SAMPLED = 8
+
+
+def read(stream: BinaryIO, name: str, fields: Fields) -> Iterator[Batch]:
+    """A whole file. If none of its records has the text field, that is one error and not many."""
+    parser = LineParser(name, fields)
+    held: list[Batch] = []
+    while lines := stream.readlines(BATCH_BYTES):
+        if parser.lines == 0:
+            check_head(lines[0][:HEAD_BYTES])
+        held.append(parser.parse(lines))
+        if parser.has_text_field:
+            yield from held
+            held.clear()
+    if parser.lacking and not parser.has_text_field:
+        raise fields.none_among(parser.other_fields)
+    yield from held
+
+
+def is_blank(line: bytes) -> bool:
+    return not line.removeprefix(codecs.BOM_UTF8).strip()
+
+
+def begins_with(lines: Sequence[bytes]) -> bool:
+    """Whether JSON Lines might begin with these lines, of which some may be damaged."""
+    starts = [line.removeprefix(codecs.BOM_UTF8) for line in lines]
+    if not starts or not starts[0].lstrip().startswith(b"{"):
+        return False
+    # An indented object further down is part of one pretty-printed value.
+    for line in [starts[0], *(line for line in starts[1:] if line.startswith(b"{"))]:
+        with suppress(ReadError):
+            _parse_leniently(line.decode(errors="replace"))
+            return True
+    return False
+
+
+class LineParser:
+    """Turns consecutive whole lines into documents.
+
+    To read a byte range alone, pass the numbers of lines and of records that come before it.
+    """
+
+    def __init__(self, name: str, fields: Fields, lines: int = 0, records: int = 0) -> None:
+        from dedup.sources.formats import decoders
+
+        self._decoders = decoders
+        self._name = name
+        self._fields = fields
+        self.lines = lines
+        self.records = records
+        self.has_text_field = False
+        self.lacking = 0
+        """How many records had no text field."""
+        self.other_fields: dict[str, None] = {}
+        """Some of the fields that those had, in the order met."""
+
+    def parse(self, lines: Sequence[bytes]) -> Batch:
+        ids: list[str] = []
+        texts: list[bytes] = []
+        positions: list[int] = []
+        skipped: list[Skipped] = []
+        quick = self._decoders.for_records_like(self._sample(lines), self._fields)
+        number = self.records
+        for line_number, line in enumerate(lines, self.lines + 1):
+            number += 1
+            try:
+                record = quick(line) if quick else None
+            except self._decoders.REFUSALS:
+                record = None
+            if record is not None:
+                identifier, text = record.id, record.text.encode()
+            elif is_blank(line):
+                number -= 1
+                continue
+            else:
+                try:
+                    identifier, text = self._document(line)
+                except ReadError as error:
+                    skipped.append(error.skipped(self._name, line_number))
+                    continue
+            ids.append(str(number if identifier == "" else identifier))
+            texts.append(text)
+            positions.append(number)
+        self.lines += len(lines)
+        self.records = number
+        self.has_text_field |= bool(texts)
+        return Batch(ids, texts, positions, skipped)
+
+    def _sample(self, lines: Sequence[bytes]) -> Iterator[Record]:
+        for line in lines[:_LINES_SAMPLED]:
+            with suppress(*self._decoders.REFUSALS):
+                yield self._decoders.any_record(line)
+
+    def _document(self, line: bytes) -> tuple[str, bytes]:
+        """The general route, which defines what any line means."""
+        try:
+            record = self._decoders.any_record(line)
+        except self._decoders.REFUSALS:
+            return self._unusual_document(line.removeprefix(codecs.BOM_UTF8))
+        return self._take(record)
+
+    def _unusual_document(self, line: bytes) -> tuple[str, bytes]:
+        with suppress(UnicodeDecodeError):
+            return self._take(_parse_leniently(line.decode()))
+        # Bytes that are not UTF-8 do no harm where the document is the same without them.
+        document = self._take(_parse_leniently(line.decode(errors="replace")))
+        if document != self._take(_parse_leniently(line.decode(errors="ignore"))):
+            raise ReadError("not UTF-8", "The record is not UTF-8: save the file as UTF-8.")
+        return document
+
+    def _take(self, record: Record) -> tuple[str, bytes]:
+        try:
+            return self._fields.id_of(record), self._fields.text_of(record)
+        except NoTextFieldError:
+            self.lacking += 1
+            if len(self.other_fields) < _FIELDS_REMEMBERED:
+                self.other_fields.update(dict.fromkeys(field_paths(record)))
+            raise
+        except ReadError:
+            self.has_text_field = True
+            raise
+        except RecursionError:
+            raise _too_deep() from None
+
+
+def _parse_leniently(line: str) -> dict[str, Any]:
+    """Take what programs write though JSON forbids it: NaN, lone surrogates, raw tabs."""
+    try:
+        record = json.loads(line.rstrip("\r\n"), strict=False)
+    except json.JSONDecodeError as error:
+        cause = f"{error.msg.removesuffix(' at')} at column {error.colno}"
+        raise ReadError("bad record", f"It is not JSON ({cause}): repair the line.") from None
+    except ValueError:
+        raise ReadError("bad record", "A number has too many digits: quote it.") from None
+    except RecursionError:
+        raise _too_deep() from None
+    if not isinstance(record, dict):
+        raise ReadError("bad record", 'It is not a JSON object: write it as {"text": ...}.')
+    return record
+
+
+def _too_deep() -> ReadError:
+    return ReadError("bad record", "It is nested too deeply: flatten the record.")

@@ -1,0 +1,145 @@
+"""Finding the files under the given paths: each once, in a fixed order, none opened."""
+
+import os
+import stat
+from collections import deque
+from collections.abc import Collection, Iterator, Sequence
+from operator import attrgetter
+from pathlib import Path
+from typing import NamedTuple
+
+from dedup.errors import SourceError
+from dedup.settings import Reading
+from dedup.sources.failures import NotTextError, ReadError, from_system
+from dedup.sources.names import STDIN, child_prefix, source_name
+
+
+class Found(NamedTuple):
+    """A path, its name as a source, and the options to read it with."""
+
+    path: str
+    name: str
+    reading: Reading
+    state: os.stat_result | ReadError | None
+    """What the file system says of it, or why it cannot be read. None for a stream."""
+    named: bool = False
+    """Given by the user, not met in a folder."""
+
+
+def locate(path: str, reading: Reading, base: Path) -> Found:
+    """Look up a path that the user gave."""
+    if path == STDIN:
+        return Found(path, reading.get("stdin_name", STDIN), reading, None, named=True)
+    try:
+        state = os.stat(path)
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        raise SourceError(f"{path!r} does not exist: check the path.") from None
+    except OSError as error:
+        raise SourceError(f"Cannot read {path!r}. {from_system(error).detail}") from None
+    if stat.S_ISFIFO(state.st_mode):
+        # The real path of a shell's `<(command)` differs from run to run.
+        return Found(os.path.abspath(path), os.fspath(path), reading, None, named=True)
+    # Only the folder is resolved: a link's own extension tells the format of its target.
+    folder, leaf = os.path.split(path)
+    is_folder = stat.S_ISDIR(state.st_mode)
+    route = os.path.realpath(path) if is_folder else os.path.join(os.path.realpath(folder), leaf)
+    return Found(route, source_name(path, base), reading, state, named=True)
+
+
+class Walk:
+    """The files under `roots`, by name within each folder.
+
+    A root inside another root keeps its own options. Symbolic links are followed last, so a file
+    that can be reached without one has its real name; the others are named after the link.
+    """
+
+    def __init__(self, roots: Sequence[Found], base: Path, leave_out: Collection[Path]) -> None:
+        self._roots = roots
+        self._base = str(base)
+        self._root_names = {root.name for root in roots if root.state is not None}
+        self._leave_out = {os.path.realpath(path) for path in leave_out}
+        self._seen: set[tuple[int, int] | str] = set()
+        self._links: deque[Found] = deque()
+
+    def __iter__(self) -> Iterator[Found]:
+        for root in self._roots:
+            if os.path.realpath(root.path) not in self._leave_out:
+                yield from self._descend(root)
+        while self._links:
+            if target := self._follow(self._links.popleft()):
+                yield from self._descend(target)
+
+    def _descend(self, top: Found) -> Iterator[Found]:
+        # A stack and not recursion, since folders may nest deeper than Python's calls.
+        stack = [iter([top])]
+        while stack:
+            for found in stack[-1]:
+                state = found.state
+                if not self._is_new(found):
+                    continue
+                if not isinstance(state, os.stat_result):
+                    yield found
+                elif stat.S_ISREG(state.st_mode):
+                    if state.st_nlink < 2 or not self._is_left_out(state):
+                        yield found
+                elif stat.S_ISDIR(state.st_mode):
+                    stack.append(self._entries(found))
+                    break
+                else:
+                    detail = "It is a pipe, socket or device: send its text to standard input."
+                    yield found._replace(state=NotTextError("not a file", detail))
+            else:
+                stack.pop()
+
+    def _entries(self, folder: Found) -> Iterator[Found]:
+        try:
+            with os.scandir(folder.path) as listing:
+                entries = sorted(listing, key=attrgetter("name"))
+        except OSError as error:
+            yield folder._replace(state=from_system(error))
+            return
+        prefix = child_prefix(folder.name)
+        for entry in entries:
+            name = "." if entry.path == self._base else prefix + entry.name
+            if entry.name[0] == "." or name in self._root_names or entry.path in self._leave_out:
+                continue
+            try:
+                if entry.is_symlink():
+                    self._links.append(Found(entry.path, name, folder.reading, None))
+                else:
+                    yield Found(entry.path, name, folder.reading, entry.stat())
+            except OSError as error:
+                yield Found(entry.path, name, folder.reading, from_system(error))
+
+    def _follow(self, link: Found) -> Found | None:
+        target = os.path.realpath(link.path)
+        leads_up = Path(link.path).parent.is_relative_to(target)
+        if leads_up or target in self._leave_out:
+            return None
+        try:
+            state = os.stat(link.path)
+        except OSError as error:
+            detail = f"{error.strerror}: repair the link or remove it."
+            return link._replace(state=ReadError("broken link", detail))
+        return link._replace(path=target if stat.S_ISDIR(state.st_mode) else link.path, state=state)
+
+    def _is_new(self, found: Found) -> bool:
+        state = found.state
+        if isinstance(state, ReadError):
+            return True
+        # Streams have no inode, and some file systems give every file the number 0.
+        identity = (state.st_dev, state.st_ino) if state and state.st_ino else found.path
+        if identity in self._seen:
+            return False
+        self._seen.add(identity)
+        return True
+
+    def _is_left_out(self, state: os.stat_result) -> bool:
+        """Closing even a hard link to a database would drop this process's locks on it."""
+        for path in self._leave_out:
+            try:
+                if os.path.samestat(state, os.stat(path)):
+                    return True
+            except OSError:
+                continue
+        return False

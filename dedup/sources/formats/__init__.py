@@ -18,10 +18,24 @@ class Format(NamedTuple):
     has_fields: bool
 
 
+def _read_records_or_text(stream: BinaryIO, name: str, fields: Fields) -> Iterator[Batch]:
+    """Spark, pandas and many data sets call JSON Lines `.json`. One value alone is a document."""
+    lines, stream = _first_lines(stream)
+    form = JSON_LINES if len(lines) > 1 and jsonl.begins_with(lines) else TEXT
+    return form.read(stream, name, fields)
+
+
 TEXT = Format(text.read, has_fields=False)
 JSON_LINES = Format(jsonl.read, has_fields=True)
+_RECORDS_OR_TEXT = Format(_read_records_or_text, has_fields=True)
 
-_BY_EXTENSION = {"jsonl": JSON_LINES, "ndjson": JSON_LINES}
+_BY_EXTENSION = {
+    "jsonl": JSON_LINES,
+    "jsonlines": JSON_LINES,
+    "ndjson": JSON_LINES,
+    "json": _RECORDS_OR_TEXT,
+    "jl": _RECORDS_OR_TEXT,  # Scrapy's JSON Lines, or Julia source.
+}
 _LINES_SNIFFED = 5
 
 
@@ -38,10 +52,16 @@ def format_of(*names: str) -> Format:
 
 def sniff(stream: BinaryIO) -> tuple[Format, BinaryIO]:
     """The format of a stream by its first lines, and a stream that starts with them again."""
+    lines, stream = _first_lines(stream)
+    return JSON_LINES if jsonl.begins_with(lines) else TEXT, stream
+
+
+def _first_lines(stream: BinaryIO) -> tuple[list[bytes], BinaryIO]:
+    """The first lines that are not blank, and the stream as it was."""
     head: list[bytes] = []
     lines: list[bytes] = []
     while len(lines) < _LINES_SNIFFED and (line := stream.readline()):
         head.append(line)
         if not jsonl.is_blank(line):
             lines.append(line)
-    return JSON_LINES if jsonl.begins_with(lines) else TEXT, put_back(b"".join(head), stream)
+    return lines, put_back(b"".join(head), stream)

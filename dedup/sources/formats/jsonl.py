@@ -41,7 +41,9 @@ def begins_with(lines: Sequence[bytes]) -> bool:
     starts = [line.removeprefix(codecs.BOM_UTF8) for line in lines]
     if not starts or not starts[0].lstrip().startswith(b"{"):
         return False
-    # An indented object further down is part of one pretty-printed value.
+    # Objects after a lone brace, and indented ones, are part of one pretty-printed value.
+    if starts[0].strip() == b"{":
+        return False
     for line in [starts[0], *(line for line in starts[1:] if line.startswith(b"{"))]:
         with suppress(ReadError):
             _parse_leniently(line.decode(errors="replace"))

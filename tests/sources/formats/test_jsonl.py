@@ -1,0 +1,117 @@
+import json
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from dedup.errors import SourceError
+from dedup.sources import Status
+from dedup.sources.failures import ReadError
+from dedup.sources.fields import Fields
+from dedup.sources.formats import jsonl
+
+
+def test_a_record_without_an_id_gets_its_number(folder):
+    records = [{"id": "x", "text": "a"}, {"text": "b"}, {"id": None, "text": "c"}]
+    folder.write_records("a.jsonl", *records, {"id": 0, "text": "d"})
+    assert folder.documents(".") == [("x", "a"), ("2", "b"), ("3", "c"), ("0", "d")]
+
+
+def test_fields_can_be_chosen(folder):
+    folder.write_records("a.jsonl", {"id": 1, "url": "u", "title": "a", "text": "b"})
+    assert folder.documents(".", id_field="url", text_field=["title", "text"]) == [("u", "a\n\nb")]
+
+
+def test_a_repeated_id_loses_no_record(folder):
+    folder.write_records("a.jsonl", {"id": "x", "text": "a"}, {"id": "x", "text": "b"})
+    assert folder.documents(".") == [("x", "a"), ("x", "b")]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        '{"text": "a"}\n{"text": "b"}',
+        '{"text": "a"}\r\n{"text": "b"}\r\n',
+        '\n{"text": "a"}\n \n\n  {"text": "b"}  \n\n',
+        '\ufeff{"text": "a"}\n\ufeff{"text": "b"}\n',
+        '{"text": "a", "score": NaN}\n{"text": "b", "note": "raw\ttab"}\n',
+        b'{"text": "a", "note": "caf\xe9"}\n{"text": "b"}\n',
+    ],
+)
+def test_untidy_files_give_the_clean_result(folder, content):
+    folder.write("a.jsonl", content)
+    assert folder.documents(".") == [("1", "a"), ("2", "b")]
+    assert folder.skipped(".") == []
+
+
+def test_unicode_line_separators_and_half_emoji_stay_in_the_text(folder):
+    folder.write("a.jsonl", '{"text": "a\u2028b\x85c"}\n{"text": "cut \\ud83d"}\n')
+    assert folder.documents(".") == [("1", "a\u2028b\x85c"), ("2", "cut \ud83d")]
+
+
+@pytest.mark.parametrize(
+    ("line", "reason"),
+    [
+        pytest.param(b'{"text": "cut', "bad record", id="cut short"),
+        pytest.param(b'["text"]', "bad record", id="list"),
+        pytest.param(b'{"text": {"en": "a"}}', "bad record", id="object as text"),
+        pytest.param(b'{"text": ' + b"[" * 10**5, "bad record", id="deep"),
+        pytest.param(b'{"text": ' + b"9" * 10**4 + b"}", "bad record", id="huge number"),
+        pytest.param(b'{"text": "caf\xe9"}', "not UTF-8", id="code page"),
+        pytest.param(b'{"title": "a"}', "no text field", id="no text"),
+    ],
+)
+def test_a_bad_record_is_reported_by_line_and_keeps_its_number(folder, line, reason):
+    folder.write("a.jsonl", b'{"text": "a"}\n\n' + line + b'\n{"text": "b"}\n')
+    assert folder.documents(".") == [("1", "a"), ("3", "b")]
+    assert folder.skipped(".") == [("a.jsonl", 3, reason)]
+
+
+def test_a_named_file_without_the_text_field_is_an_error_that_lists_its_fields(folder):
+    folder.write_records("a.jsonl", {"title": "a", "page": {"html": "b"}})
+    with pytest.raises(SourceError, match=r"--text-field.*'title', 'page.html'"):
+        folder.pieces("a.jsonl")
+
+
+def test_such_a_file_in_a_folder_is_skipped_once(folder):
+    folder.write_records("a.jsonl", {"title": "a"}, {"title": "b"})
+    assert folder.skipped(".") == [("a.jsonl", None, "no text field")]
+
+
+def test_an_empty_collection_is_done_with_no_documents(folder):
+    folder.write("a.jsonl", "")
+    assert [(piece.status, piece.ids) for piece in folder.pieces(".")] == [(Status.DONE, ())]
+
+
+def test_numbering_runs_on_across_pieces_and_only_the_last_is_done(folder, monkeypatch):
+    monkeypatch.setattr(jsonl, "BATCH_BYTES", 50)
+    folder.write("a.jsonl", '{"title": "a"}\n' * 10 + '{"text": "a"}\n\n' * 20 + "broken\n")
+    pieces = folder.pieces("a.jsonl")
+    assert {piece.status for piece in pieces[:-1]} == {Status.MORE}
+    assert pieces[-1].status is Status.DONE
+    assert [number for piece in pieces for number in piece.positions] == list(range(11, 31))
+    assert [line for _, line, _ in folder.skipped("a.jsonl")] == [*range(1, 11), 51]
+
+
+KEYS = st.sampled_from(["id", "ID", "text", "Text", "content", "body", "a", "a.id", 'q"'])
+VALUES = st.one_of(
+    st.text(max_size=3),
+    st.sampled_from(["x", "y", 0, 7, 2**70, 1.5, True, None, ["x"], {"id": "z"}]),
+)
+
+
+@settings(derandomize=True, deadline=None, max_examples=300)
+@given(
+    st.lists(st.dictionaries(KEYS, VALUES, max_size=5), max_size=8),
+    st.builds(Fields, st.just(()) | st.tuples(KEYS), st.just("id") | KEYS),
+)
+def test_the_quick_decoder_agrees_with_reading_each_record_in_full(records, fields):
+    expected = []
+    for number, record in enumerate(records, 1):
+        try:
+            expected.append((fields.id_of(record) or str(number), fields.text_of(record), number))
+        except ReadError:
+            continue
+    batch = jsonl.LineParser("a", fields).parse([json.dumps(r).encode() for r in records])
+    assert list(zip(batch.ids, batch.texts, batch.positions, strict=True)) == expected
+    assert len(batch.skipped) == len(records) - len(expected)

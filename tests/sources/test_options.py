@@ -1,0 +1,23 @@
+import pytest
+
+from dedup.errors import UsageError
+from dedup.sources import check_reading
+
+
+@pytest.mark.parametrize("names", ["body", ["body"], ("body", "body", "")])
+def test_options_that_mean_the_same_come_back_equal(names):
+    assert check_reading({"text_field": names, "id_field": None}) == {"text_field": ["body"]}
+
+
+@pytest.mark.parametrize(
+    ("reading", "message"),
+    [
+        ({"text_feild": "a"}, "'text_feild' is not a reading option: choose from text_field"),
+        ({"text_field": 3}, "text_field must be a field name"),
+        ({"text_field": ["a", 3]}, "text_field must be a field name"),
+        ({"id_field": ["a"]}, "id_field must be a string"),
+    ],
+)
+def test_a_bad_option_is_named(reading, message):
+    with pytest.raises(UsageError, match=message):
+        check_reading(reading)

@@ -1,0 +1,63 @@
+import os
+
+import pytest
+
+from dedup.errors import SourceError
+from dedup.sources import Status, read, read_document
+
+
+def stamps_of(folder):
+    return {piece.source.name: piece.source.stamp for piece in folder.pieces(".")}
+
+
+def test_only_changed_files_are_read_again(folder):
+    paths = {name: folder.write(name) for name in ("grown", "same", "touched")}
+    for path in paths.values():
+        os.utime(path, (1, 1))
+    stamps = stamps_of(folder)
+    os.utime(folder.write("grown", "a longer text"), (1, 1))
+    os.utime("touched", (2, 2))
+    pieces = folder.pieces(".", stamps=stamps)
+    assert [(piece.status, len(piece.texts), piece.source.modified) for piece in pieces] == [
+        (Status.DONE, 1, 10**9),
+        (Status.UNCHANGED, 0, 10**9),
+        (Status.DONE, 1, 2 * 10**9),
+    ]
+
+
+@pytest.mark.parametrize("reading", [{"text_field": "title"}, {"id_field": "title"}])
+def test_other_fields_make_collections_new_but_not_texts(folder, reading):
+    for name in ("a.json", "b.jsonl", "c.txt"):
+        folder.write_records(name, *[{"text": "a", "title": "b"}] * 2)
+    pieces = folder.pieces(".", stamps=stamps_of(folder), **reading)
+    assert [piece.status for piece in pieces] == [Status.DONE, Status.DONE, Status.UNCHANGED]
+
+
+def test_a_file_that_vanishes_during_the_run_fails_alone(folder):
+    for name in "abc":
+        folder.write(name)
+    pieces = read([(".", {})], folder.path)
+    next(pieces)
+    os.remove("b")
+    assert [piece.status for piece in pieces] == [Status.FAILED, Status.DONE]
+
+
+def test_a_collection_as_one_document_is_all_its_records(folder):
+    folder.write_records("a.jsonl", {"text": "one"}, {"text": ""}, {"text": "two"})
+    assert read_document("a.jsonl", {}) == b"one\n\ntwo"
+
+
+def test_a_collection_as_one_set_is_the_union_of_its_records(folder):
+    folder.write_records("a.jsonl", {"text": ["b", "c"]}, {"text": ["a", "b"]})
+    assert read_document("a.jsonl", {}, items=True) == b'["a","b","c"]'
+
+
+@pytest.mark.parametrize(
+    ("path", "message"),
+    [(".", "is a folder"), ("a.png", "not a text file"), ("a.jsonl", "line 2 of 'a.jsonl'")],
+)
+def test_one_document_is_read_whole_or_refused(folder, path, message):
+    folder.write("a.png", b"\x89PNG\0")
+    folder.write("a.jsonl", '{"text": "one"}\nbroken\n')
+    with pytest.raises(SourceError, match=message):
+        read_document(path, {})

@@ -1,0 +1,109 @@
+import os
+
+import pytest
+
+from dedup.errors import SourceError
+from dedup.sources import Status, read
+
+
+def test_files_with_any_or_no_extension_come_in_name_order(folder):
+    for name in ("docs/z.txt", "docs/sub/b.md", "docs/README", "docs/a.odd"):
+        folder.write(name)
+    assert folder.ids("docs") == ["docs/README", "docs/a.odd", "docs/sub/b.md", "docs/z.txt"]
+
+
+def test_an_empty_folder_gives_nothing(folder):
+    assert folder.pieces(".") == []
+
+
+def test_hidden_files_are_read_only_when_named(folder):
+    for name in ("a", ".secret", ".git/config"):
+        folder.write(name)
+    assert folder.ids(".") == ["a"]
+    assert folder.ids(".", ".secret", ".git") == ["a", ".secret", ".git/config"]
+
+
+@pytest.mark.parametrize("path", ["gone", "a/below"])
+def test_a_missing_path_is_an_error_before_anything_is_read(folder, path):
+    folder.write("a")
+    with pytest.raises(SourceError, match=f"'{path}' does not exist"):
+        read([("a", {}), (path, {})], folder.path)
+
+
+@pytest.mark.parametrize(
+    "paths", [("docs", "./docs/"), ("docs", "docs/sub"), ("docs/sub/b", "docs", ".")]
+)
+def test_overlapping_paths_give_each_file_once(folder, paths):
+    folder.write("docs/a")
+    folder.write("docs/sub/b")
+    assert sorted(folder.ids(*paths)) == ["docs/a", "docs/sub/b"]
+
+
+def test_a_path_inside_another_keeps_its_own_options(folder):
+    for name in ("a.jsonl", "b.jsonl"):
+        folder.write_records(name, {"text": "usual", "title": "chosen"})
+    pieces = read([(".", {}), ("b.jsonl", {"text_field": "title"})], folder.path)
+    texts = {piece.source.name: piece.texts for piece in pieces}
+    assert texts == {"a.jsonl": [b"usual"], "b.jsonl": [b"chosen"]}
+
+
+def test_a_linked_file_is_read_once_under_its_real_name(folder):
+    real = folder.write("real/file")
+    os.symlink(real, "a-link")
+    os.symlink(real.parent, "a-folder-link")
+    os.link(real, "z-hard-link")
+    assert folder.ids(".") == ["real/file"]
+
+
+def test_files_reached_only_by_a_link_are_named_after_it(folder):
+    os.symlink(folder.write("../outside/file").parent, "link")
+    assert folder.ids(".") == ["link/file"]
+
+
+def test_link_loops_end(folder):
+    folder.write("docs/a/file")
+    folder.write("docs/b/file")
+    folder.write("not-asked-for")
+    os.symlink("../b", "docs/a/to-b")
+    os.symlink("../a", "docs/b/to-a")
+    os.symlink("..", "docs/up")
+    assert folder.ids("docs") == ["docs/a/file", "docs/b/file"]
+
+
+def test_broken_links_and_pipes_are_reported_and_stop_nothing(folder):
+    folder.write("z")
+    os.symlink("gone", "dangling")
+    os.symlink("self", "self")
+    os.mkfifo("pipe")
+    assert folder.ids(".") == ["z"]
+    assert folder.skipped(".") == [
+        ("pipe", None, "not a file"),
+        ("dangling", None, "broken link"),
+        ("self", None, "broken link"),
+    ]
+
+
+def test_a_file_left_out_is_not_reached_by_any_route(folder):
+    index = folder.write("dedup.db")
+    folder.write("a")
+    os.symlink(index, "soft")
+    os.link(index, "hard")
+    assert folder.ids(".", "dedup.db", leave_out=[index]) == ["a"]
+
+
+def test_a_folder_that_cannot_be_listed_fails_alone(folder, monkeypatch):
+    folder.write("locked/a")
+    folder.write("open/b")
+    scandir = os.scandir
+
+    def refusing(path):
+        if path.endswith("locked"):
+            raise PermissionError
+        return scandir(path)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "scandir", refusing)
+        locked, opened = folder.pieces(".")
+    assert (locked.source.name, locked.status) == ("locked", Status.FAILED)
+    assert [skipped.reason for skipped in locked.skipped] == ["no permission"]
+    assert opened.ids == ("open/b",)

@@ -1,0 +1,1 @@
+"""One module for each group of commands. None loads the engine until a command runs."""

@@ -1,0 +1,151 @@
+"""`scan`, `clusters` and `pairs`: the duplicates within a corpus."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import dedup
+from dedup.cli.console import Console
+from dedup.cli.destination import Destination
+from dedup.cli.opening import reading_index
+from dedup.cli.options import (
+    DEFAULT_INDEX,
+    BandOptions,
+    ClusterOptions,
+    FailOnMatch,
+    IndexPath,
+    Paths,
+    ReadOptions,
+    ShingleOptions,
+    Threshold,
+    Workers,
+)
+from dedup.cli.status import finish
+from dedup.cli.summaries import reading_notes, recall_note, skip_counts, warn_of_skips
+from dedup.output import views
+from dedup.output.cells import row_count
+from dedup.output.text import counted
+from dedup.results import Columns
+
+
+def scan(
+    paths: Paths,
+    *,
+    threshold: Threshold = None,
+    clustering: ClusterOptions,
+    shingling: ShingleOptions,
+    banding: BandOptions,
+    reading: ReadOptions,
+    destination: Destination,
+    fail_on_match: FailOnMatch = False,
+    workers: Workers = None,
+    console: Console,
+) -> None:
+    """Find clusters of near-duplicates, leaving no index behind.
+
+    Examples:
+      dedup scan docs/
+      dedup scan news.jsonl -t 80% --keep first -o duplicates.csv
+    """
+    destination.check(paths)
+    found = _Tally()
+    with dedup.Index.temporary(
+        threshold=threshold,
+        **vars(shingling),
+        **vars(banding),
+        workers=workers,
+        progress=console.progress,
+    ) as index:
+        read = index.sync(*paths, **reading.given())
+        warn_of_skips(console, read.skipped, "`dedup index`, then `dedup info --skipped`,")
+        recall = recall_note(index.info()) if banding.chosen else ""
+        batches = found.count(_cluster_columns(index, None, clustering))
+        if destination.write(views.CLUSTERS, batches, console):
+            documents = counted(read.added, "document") + reading_notes(read)
+            console.summary(
+                f"{found.of_clusters()} among {documents}.{skip_counts(read.skipped)}{recall}"
+            )
+    finish(found.rows > 0, fail_on_match)
+
+
+def clusters(
+    *,
+    index_path: IndexPath = DEFAULT_INDEX,
+    threshold: Threshold = None,
+    clustering: ClusterOptions,
+    shingling: ShingleOptions,
+    destination: Destination,
+    fail_on_match: FailOnMatch = False,
+    workers: Workers = None,
+    console: Console,
+) -> None:
+    """List the index's clusters of near-duplicates, largest first.
+
+    Each cluster starts with the document to keep, and similarities are to that one.
+
+    Examples:
+      dedup clusters
+      dedup clusters -t 0.9 --prefer 'docs/final/*' --format jsonl
+    """
+    found = _Tally()
+    with reading_index(
+        index_path, destination, console, workers=workers, **vars(shingling)
+    ) as index:
+        batches = found.count(_cluster_columns(index, threshold, clustering))
+        if destination.write(views.CLUSTERS, batches, console):
+            console.summary(f"{found.of_clusters()}.")
+    finish(found.rows > 0, fail_on_match)
+
+
+def pairs(
+    *,
+    index_path: IndexPath = DEFAULT_INDEX,
+    threshold: Threshold = None,
+    shingling: ShingleOptions,
+    destination: Destination,
+    fail_on_match: FailOnMatch = False,
+    workers: Workers = None,
+    console: Console,
+) -> None:
+    """List every pair of indexed documents that match, once.
+
+    Examples:
+      dedup pairs
+      dedup pairs -t 0.9 -o pairs.csv
+    """
+    found = _Tally()
+    with reading_index(
+        index_path, destination, console, workers=workers, **vars(shingling)
+    ) as index:
+        batches = found.count(index.pair_columns(threshold=threshold))
+        if destination.write(views.PAIRS, batches, console):
+            console.summary(f"{counted(found.rows, 'matching pair')}.")
+    finish(found.rows > 0, fail_on_match)
+
+
+def _cluster_columns(
+    index: "dedup.Index", threshold: float | None, options: ClusterOptions
+) -> Iterator[Columns]:
+    prefer = tuple(options.prefer or ())
+    return index.cluster_columns(
+        threshold=threshold, linkage=options.linkage, keep=options.keep, prefer=prefer
+    )
+
+
+@dataclass
+class _Tally:
+    """Counts rows on their way out."""
+
+    rows: int = 0
+    keepers: int = 0
+
+    def count(self, batches: Iterable[Columns]) -> Iterator[Columns]:
+        for batch in batches:
+            self.rows += row_count(batch)
+            self.keepers += sum(batch.get("keep", ()))
+            yield batch
+
+    def of_clusters(self) -> str:
+        if not self.rows:
+            return "No duplicates"
+        duplicates = counted(self.rows - self.keepers, "duplicate")
+        return f"{duplicates} in {counted(self.keepers, 'cluster')}"

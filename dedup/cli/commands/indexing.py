@@ -1,0 +1,84 @@
+"""`index` and `info`: keep an index and look at it."""
+
+from typing import Annotated
+
+import typer
+
+import dedup
+from dedup.cli.console import Console
+from dedup.cli.destination import Destination
+from dedup.cli.opening import reading_index
+from dedup.cli.options import (
+    DEFAULT_INDEX,
+    BandOptions,
+    IndexPath,
+    Paths,
+    ReadOptions,
+    ShingleOptions,
+    Threshold,
+    Workers,
+)
+from dedup.cli.summaries import reading_notes, recall_note, skip_counts, warn_of_skips
+from dedup.output import views
+from dedup.output.columns import columns_of
+from dedup.output.text import counted
+
+
+def index(
+    paths: Paths,
+    *,
+    index_path: IndexPath = DEFAULT_INDEX,
+    threshold: Threshold = None,
+    shingling: ShingleOptions,
+    banding: BandOptions,
+    reading: ReadOptions,
+    workers: Workers = None,
+    console: Console,
+) -> None:
+    """Create the index, or bring it up to date with these paths.
+
+    The index stores its settings, so later commands need not repeat them.
+
+    Examples:
+      dedup index docs/
+      dedup index news.jsonl -i news.db -t 80% --text-field title --text-field body
+    """
+    with dedup.Index(
+        index_path,
+        threshold=threshold,
+        **vars(shingling),
+        **vars(banding),
+        workers=workers,
+        progress=console.progress,
+    ) as opened:
+        done = opened.sync(*paths, **reading.given())
+        recall = recall_note(opened.info()) if banding.chosen else ""
+    warn_of_skips(console, done.skipped, "`dedup info --skipped`")
+    counts = [f"{counted(done.added, 'document')} added{reading_notes(done)}"]
+    counts += [f"{done.unchanged:,} unchanged"] if done.unchanged else []
+    counts += [f"{done.removed:,} removed"] if done.removed else []
+    console.summary(f"{index_path}: {', '.join(counts)}.{skip_counts(done.skipped)}{recall}")
+
+
+def info(
+    *,
+    index_path: IndexPath = DEFAULT_INDEX,
+    skipped: Annotated[
+        bool, typer.Option("--skipped", help="List what could not be read, and why.")
+    ] = False,
+    destination: Destination,
+    console: Console,
+) -> None:
+    """Show the index's counts, settings and recall.
+
+    Examples:
+      dedup info
+      dedup info --skipped --format csv
+    """
+    with reading_index(index_path, destination, console) as opened:
+        if not skipped:
+            destination.write(views.INFO, [columns_of([opened.info()])], console)
+            return
+        unread = opened.skipped()
+    if destination.write(views.SKIPPED, [columns_of(unread)], console):
+        console.summary(skip_counts(unread).strip() or "Nothing was skipped.")

@@ -1,0 +1,116 @@
+"""Where results go: standard output, or a file that is neither an input nor an index."""
+
+import os
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, BinaryIO
+
+import typer
+
+from dedup.cli.console import Console, abandon
+from dedup.errors import DedupError, UsageError
+from dedup.output.files import replacing
+from dedup.output.views import Format, View
+from dedup.results import Columns
+
+_FORMAT_BY_SUFFIX: dict[str, Format] = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl"}
+_SQLITE_HEADER = b"SQLite format 3\0"
+_SQLITE_COMPANIONS = ("", "-wal", "-shm", "-journal")
+_STDIN, _STDOUT = 0, 1
+
+
+@dataclass(frozen=True)
+class Destination:
+    form: Annotated[
+        Format | None,
+        typer.Option("--format", help="Default: table, or by the extension of --output."),
+    ] = None
+    output: Annotated[
+        str | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Write the results to this file."),
+    ] = None
+
+    def check(self, inputs: Sequence[str] = (), index: str | None = None) -> None:
+        """Refuse, before any work, a file that cannot or must not be written."""
+        if self.file is None:
+            return
+        target = Path(os.path.realpath(self.file))
+        if target.is_dir() or self.file.endswith(("/", os.sep)):
+            raise UsageError(f"{self.file!r} is a folder: give -o the name of a file.")
+        if os.path.exists(self.file) and not target.is_file():
+            return
+        if _is_database(target, index):
+            raise self.refusal("an index or another database")
+        if target.exists() and any(_is_within(target, path) for path in inputs):
+            raise self.refusal("an input")
+        if not target.parent.is_dir():
+            raise DedupError(f"Cannot write {self.file!r}: create its folder first.")
+        if not all(os.access(path, os.W_OK) for path in (target.parent, target) if path.exists()):
+            raise DedupError(f"No permission to write {self.file!r}: give -o another place.")
+
+    def refusal(self, what: str) -> UsageError:
+        return UsageError(f"{self.file!r} is {what} and stays as it is: give -o another file.")
+
+    @property
+    def file(self) -> str | None:
+        return None if self.output in (None, "-") or _same(self.output, _STDOUT) else self.output
+
+    def write(self, view: View, batches: Iterable[Columns], console: Console) -> bool:
+        """Write each batch as it comes. False if the reader left before the end."""
+        form = self.form or _FORMAT_BY_SUFFIX.get(Path(self.output or "").suffix.lower(), "table")
+        encoding = sys.stdout.encoding if form == "table" and self.file is None else "utf-8"
+        try:
+            with self._stream() as stream:
+                terminal = stream.isatty()
+                for text in view.render(batches, form, terminal):
+                    with console.bars_hidden() if terminal else nullcontext():
+                        _write_all(stream, text.encode(encoding, "backslashreplace"))
+        except BrokenPipeError:
+            return False
+        except OSError as error:
+            place = "the results" if self.file is None else repr(self.file)
+            raise DedupError(
+                f"Cannot write {place}: {error.strerror or error}. Give -o another place."
+            ) from None
+        return True
+
+    @contextmanager
+    def _stream(self) -> Iterator[BinaryIO]:
+        if self.file is not None:
+            with replacing(self.file) as file:
+                yield file
+            return
+        try:
+            yield sys.stdout.buffer
+        except OSError:
+            abandon(sys.stdout)
+            raise
+
+
+def _write_all(stream: BinaryIO, data: bytes) -> None:
+    # Under PYTHONUNBUFFERED standard output is a raw stream, which may take only a part.
+    rest = memoryview(data)
+    while rest:
+        rest = rest[stream.write(rest) :]
+    stream.flush()
+
+
+def _same(a: str | Path, b: str | Path | int) -> bool:
+    with suppress(OSError):
+        return os.path.samestat(os.stat(a), os.stat(b))
+    return False
+
+
+def _is_within(target: Path, path: str) -> bool:
+    return any(_same(place, _STDIN if path == "-" else path) for place in (target, *target.parents))
+
+
+def _is_database(target: Path, index: str | None) -> bool:
+    if index and str(target) in (os.path.realpath(index) + end for end in _SQLITE_COMPANIONS):
+        return True
+    with suppress(OSError), target.open("rb") as file:
+        return file.read(len(_SQLITE_HEADER)) == _SQLITE_HEADER
+    return False

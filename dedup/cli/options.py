@@ -1,0 +1,135 @@
+"""The options that commands share. Each means the same wherever it appears."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Annotated, Any, cast, get_args
+
+import typer
+
+from dedup.settings import DEFAULT_K, DEFAULT_THRESHOLD, Keep, Linkage, Reading, Unit
+
+DEFAULT_INDEX = "dedup.db"
+_KEEP_HELP = f"Which member to keep: {', '.join(get_args(Keep))}."
+
+
+def parse_share(text: str) -> float:
+    """0.8 or 80%. By way of Decimal, 57.7% is the very float that 0.577 is."""
+    number = text.strip()
+    try:
+        share = Decimal(number.removesuffix("%")) / (100 if number.endswith("%") else 1)
+        if 0 <= share <= 1:
+            return float(share)
+    except ArithmeticError:
+        pass
+    raise typer.BadParameter(f"{text!r} is not from 0 to 1: write it like 0.8 or 80%.")
+
+
+def _parse_count(text: str) -> int:
+    if not text.isdecimal() or not 0 < float(text) < 2**63:
+        raise typer.BadParameter(f"{text!r} is not a whole number of 1 or more.")
+    return int(text)
+
+
+def count_option(*flags: str, help: str) -> Any:
+    return typer.Option(*flags, parser=_parse_count, metavar="N", help=help)
+
+
+Paths = Annotated[
+    list[str],
+    typer.Argument(metavar="PATH...", help="Files and folders; - is standard input."),
+]
+Threshold = Annotated[
+    float | None,
+    typer.Option(
+        "--threshold",
+        "-t",
+        parser=parse_share,
+        metavar="SHARE",
+        help="The least similarity that is a match, like 0.8 or 80%. "
+        f"Default: the index's, or {DEFAULT_THRESHOLD}.",
+    ),
+]
+Workers = Annotated[
+    int | None, count_option("--workers", help="Threads to use. Default: the usable cores.")
+]
+IndexPath = Annotated[
+    str,
+    typer.Option("--index", "-i", metavar="FILE", envvar="DEDUP_INDEX", help="The index file."),
+]
+FailOnMatch = Annotated[
+    bool, typer.Option("--fail-on-match", help="Exit with status 3 if anything matches.")
+]
+
+
+@dataclass(frozen=True)
+class ShingleOptions:
+    unit: Annotated[
+        Unit | None,
+        typer.Option("--unit", help="What shingles are made of. Default: the index's, or word."),
+    ] = None
+    k: Annotated[
+        int | None,
+        count_option(
+            "-k",
+            help="Units in a shingle. Default: the index's, "
+            f"or {DEFAULT_K['word']} words, or {DEFAULT_K['char']} characters.",
+        ),
+    ] = None
+    stem: Annotated[
+        str | None,
+        typer.Option("--stem", metavar="LANGUAGE", help="Compare word stems, as in english."),
+    ] = None
+
+
+@dataclass(frozen=True)
+class BandOptions:
+    bands: Annotated[
+        int | None,
+        count_option("--bands", help="Bands in a signature. Default: enough for 99.9% recall."),
+    ] = None
+    rows: Annotated[int | None, count_option("--rows", help="Rows in a band.")] = None
+
+    @property
+    def chosen(self) -> bool:
+        return self.bands is not None or self.rows is not None
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    text_field: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--text-field",
+            metavar="NAME",
+            help="A record's text; repeat to join fields. Default: text, content or body.",
+        ),
+    ] = None
+    id_field: Annotated[
+        str | None,
+        typer.Option(
+            "--id-field", metavar="NAME", help="A record's id. Default: id, or its number."
+        ),
+    ] = None
+    stdin_name: Annotated[
+        str | None,
+        typer.Option("--stdin-name", metavar="NAME", help="The source name of standard input."),
+    ] = None
+
+    def given(self) -> Reading:
+        """Only what the user asked for, so that the rest stays as the index remembers it."""
+        return cast(Reading, {name: value for name, value in vars(self).items() if value})
+
+
+@dataclass(frozen=True)
+class ClusterOptions:
+    linkage: Annotated[
+        Linkage,
+        typer.Option(
+            "--linkage", help="star: each member matches its keeper. connected: chains join."
+        ),
+    ] = "star"
+    keep: Annotated[Keep, typer.Option("--keep", metavar="RULE", help=_KEEP_HELP)] = "longest"
+    prefer: Annotated[
+        list[str] | None,
+        typer.Option("--prefer", metavar="GLOB", help="Keep matching sources first; repeatable."),
+    ] = None

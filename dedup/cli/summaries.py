@@ -1,0 +1,41 @@
+"""What commands say on standard error about their work."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from dedup.cli.console import Console
+from dedup.output.text import counted, percent
+from dedup.results import Info, Skipped, Summary
+
+_SKIPS_NAMED = 5
+
+
+def reading_notes(summary: Summary) -> str:
+    """What was unusual about the documents, in brackets, or nothing."""
+    notes = []
+    if summary.empty:
+        notes.append(f"{summary.empty:,} empty")
+    if summary.renamed:
+        notes.append(f"{counted(summary.renamed, 'repeated id')} renamed like ID~2")
+    return f" ({', '.join(notes)})" if notes else ""
+
+
+def skip_counts(skipped: Sequence[Skipped]) -> str:
+    """A sentence to append, or nothing."""
+    reasons = Counter(each.reason for each in skipped).most_common()
+    counts = ", ".join(f"{reason}: {count:,}" for reason, count in reasons)
+    return f" Skipped {len(skipped):,} ({counts})." if skipped else ""
+
+
+def warn_of_skips(console: Console, skipped: Sequence[Skipped], how_to_list: str) -> None:
+    for each in skipped[:_SKIPS_NAMED]:
+        place = f"line {each.line} of " if each.line else ""
+        console.warn(f"Skipped {place}{each.source!r}. {each.detail}")
+    if len(skipped) > _SKIPS_NAMED:
+        console.warn(f"Skipped {len(skipped) - _SKIPS_NAMED:,} more: {how_to_list} lists them all.")
+
+
+def recall_note(info: Info) -> str:
+    """A sentence to append for users who chose their own S-curve."""
+    banding = f"{counted(info.bands, 'band')} of {counted(info.rows, 'row')}"
+    return f" With {banding}, recall at {info.threshold:g} is {percent(info.recall)}."

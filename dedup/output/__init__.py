@@ -1,0 +1,1 @@
+"""Results to text: tables for people, JSON Lines and CSV for programs."""

@@ -1,0 +1,130 @@
+"""Each kind of result: its columns for programs, and its table for people."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from dedup.output.cells import each_distinct
+from dedup.output.csv import csv_lines
+from dedup.output.jsonl import json_lines
+from dedup.output.table import Cells, labelled, table
+from dedup.output.text import percent, score, size
+from dedup.results import Columns
+
+Format = Literal["table", "jsonl", "csv"]
+
+
+@dataclass(frozen=True)
+class View:
+    columns: tuple[str, ...]
+    cells: Callable[[Columns], Cells]
+    one_record: bool = False
+
+    def render(
+        self, batches: Iterable[Columns], form: Format, terminal: bool = False
+    ) -> Iterator[str]:
+        if form == "jsonl":
+            return json_lines(self.columns, batches)
+        if form == "csv":
+            return csv_lines(self.columns, batches, terminal)
+        shown = map(self.cells, batches)
+        if self.one_record:
+            return (labelled({name: cells[name][0] for name in cells}) for cells in shown)
+        return table(shown, flush_right=("cluster", "similarity", "line"))
+
+
+def _documents(ids: list[str], sources: list[str | None]) -> list[str]:
+    """A file by its name, and a record as SOURCE:ID."""
+    if ids == sources:
+        return ids
+    return [
+        name if source is None or source == name else f"{source}:{name}"
+        for name, source in zip(ids, sources, strict=True)
+    ]
+
+
+def _cluster_cells(rows: Columns) -> Cells:
+    return {
+        "cluster": each_distinct(str, rows["cluster"]),
+        "role": [
+            "keep" if keep else "identical" if identical else "similar"
+            for keep, identical in zip(rows["keep"], rows["identical"], strict=True)
+        ],
+        "similarity": [
+            "" if keep else shown
+            for keep, shown in zip(
+                rows["keep"], each_distinct(score, rows["similarity"]), strict=True
+            )
+        ],
+        "document": _documents(rows["id"], rows["source"]),
+    }
+
+
+def _match_cells(rows: Columns) -> Cells:
+    return {
+        "similarity": each_distinct(score, rows["similarity"]),
+        "query": _documents(rows["query"], rows["query_source"]),
+        "match": _documents(rows["id"], rows["source"]),
+    }
+
+
+def _pair_cells(rows: Columns) -> Cells:
+    return {
+        "similarity": each_distinct(score, rows["similarity"]),
+        "a": _documents(rows["a"], rows["a_source"]),
+        "b": _documents(rows["b"], rows["b_source"]),
+    }
+
+
+def _skipped_cells(rows: Columns) -> Cells:
+    return {
+        "source": rows["source"],
+        "line": ["" if line is None else str(line) for line in rows["line"]],
+        "reason": rows["reason"],
+        "detail": rows["detail"],
+    }
+
+
+def _comparison_cells(rows: Columns) -> Cells:
+    return {
+        "similarity": list(map(score, rows["similarity"])),
+        "share of A in B": list(map(score, rows["containment_a"])),
+        "share of B in A": list(map(score, rows["containment_b"])),
+        "shared shingles": _counts(rows["shared"]),
+        "shingles in A": _counts(rows["shingles_a"]),
+        "shingles in B": _counts(rows["shingles_b"]),
+    }
+
+
+def _info_cells(rows: Columns) -> Cells:
+    return {
+        **{name: _counts(rows[name]) for name in ("documents", "distinct", "empty", "skipped")},
+        **{name: list(map(str, rows[name])) for name in ("unit", "k")},
+        "stem": [language or "none" for language in rows["stem"]],
+        **{name: list(map(str, rows[name])) for name in ("threshold", "bands", "rows")},
+        "recall": [f"{percent(recall)} at the threshold" for recall in rows["recall"]],
+        "size": list(map(size, rows["bytes"])),
+    }
+
+
+def _counts(column: list[int]) -> list[str]:
+    return [f"{count:,}" for count in column]
+
+
+CLUSTERS = View(("cluster", "id", "source", "keep", "similarity", "identical"), _cluster_cells)
+MATCHES = View(("query", "query_source", "id", "source", "similarity"), _match_cells)
+PAIRS = View(("a", "a_source", "b", "b_source", "similarity"), _pair_cells)
+SKIPPED = View(("source", "line", "reason", "detail"), _skipped_cells)
+COMPARISON = View(
+    ("similarity", "containment_a", "containment_b", "shared", "shingles_a", "shingles_b"),
+    _comparison_cells,
+    one_record=True,
+)
+INFO = View(
+    (
+        *("documents", "distinct", "empty", "skipped"),
+        *("unit", "k", "threshold", "bands", "rows", "recall", "bytes"),
+    ),
+    _info_cells,
+    one_record=True,
+)

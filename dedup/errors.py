@@ -1,5 +1,9 @@
 """Everything dedup raises. Each message gives the cause and the fix."""
 
+import os
+import sys
+import warnings
+
 
 class DedupError(Exception):
     """The base of every error that dedup raises."""
@@ -19,3 +23,12 @@ class StoreError(DedupError):
 
 class DedupWarning(UserWarning):
     """The answer is right, but the user should know how it came about."""
+
+
+def warn(message: str) -> None:
+    """Warn in the name of the first caller outside this package."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, DedupWarning, stacklevel=level)

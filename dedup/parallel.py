@@ -5,7 +5,9 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain, islice
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
+
+from dedup.settings import check_count
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -45,3 +47,19 @@ def ordered_map(
             yield running.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+class Crew(NamedTuple):
+    """Who does the work of a stage, and who hears how far it is."""
+
+    workers: int = 1
+    progress: Progress = no_progress
+
+    @classmethod
+    def of(cls, workers: int | None, progress: Progress | None = None) -> "Crew":
+        if workers is not None:
+            check_count("workers", workers)
+        return cls(workers or usable_cores(), progress or no_progress)
+
+    def map(self, work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
+        return ordered_map(work, tasks, self.workers)

@@ -60,6 +60,19 @@ class Ragged(NamedTuple):
         lengths = self.offsets[rows + 1] - starts
         return Ragged.of_lengths(self.values[ranges(starts, lengths)], lengths)
 
+    def where(self, kept: Array) -> "Ragged":
+        """The same rows with only the values that a mask keeps."""
+        return self if kept.all() else Ragged(self.values[kept], offsets_of(kept)[self.offsets])
+
+    def transposed(self, count: int) -> "Ragged":
+        """For each value below `count`, the rows that hold it."""
+        packed = self.values.astype(np.uint64)
+        packed <<= 32
+        packed |= np.arange(self.size, dtype=np.uint32).repeat(self.lengths)
+        packed.sort()
+        starts = packed.searchsorted(np.arange(count + 1, dtype=np.uint64) << 32)
+        return Ragged(packed.astype(np.uint32), starts)
+
     def to_bytes(self) -> list[bytes]:
         whole = self.values[: self.offsets[-1]].tobytes()
         return [whole[start:end] for start, end in pairwise(self.offsets.tolist())]
@@ -104,6 +117,16 @@ def distinct(values: Array) -> Array:
     """The sorted distinct values. A vectorised sort beats `np.unique` several times over."""
     ordered = np.sort(values, axis=None)
     return ordered[firsts(ordered)]
+
+
+def renumbered(values: Array) -> tuple[Array, Array]:
+    """The sorted distinct values, and the place of each value among them."""
+    order = values.argsort()
+    ordered = values[order]
+    new = firsts(ordered)
+    places = np.empty(len(values), np.int64)
+    places[order] = new.cumsum() - 1
+    return ordered[new], places
 
 
 def find(ordered: Array, wanted: Array) -> tuple[Array, Array]:

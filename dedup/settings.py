@@ -38,6 +38,15 @@ def check_share(name: str, value: object) -> None:
         raise UsageError(f"{name} must be a number from 0 to 1, such as 0.8, not {value!r}.")
 
 
+def check_threshold(value: float) -> None:
+    check_share("threshold", value)
+    if not value:
+        raise UsageError(
+            "A threshold of 0 matches everything: raise it, or for the nearest neighbours of a "
+            "query give --top too."
+        )
+
+
 @dataclass(frozen=True)
 class Shingling:
     """How a text becomes a set of shingles."""

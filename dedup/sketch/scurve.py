@@ -22,9 +22,13 @@ def candidate_chance(similarity: float, banding: Banding) -> float:
 
 def recall(threshold: float, banding: Banding) -> float:
     """A lower bound on the chance that a pair exactly at the threshold is reported."""
-    filtered = sum(_agreement_chances(threshold)[: least_agreement(threshold)])
     # More equal values help both steps, so passing them is positively correlated.
-    return candidate_chance(threshold, banding) * (1 - filtered)
+    return candidate_chance(threshold, banding) * filter_recall(threshold)
+
+
+def filter_recall(threshold: float) -> float:
+    """The chance that the small signatures of a pair at the threshold agree enough."""
+    return 1 - sum(_agreement_chances(threshold)[: least_agreement(threshold)])
 
 
 def bands_needed(threshold: float, rows: int) -> int:

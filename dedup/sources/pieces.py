@@ -14,7 +14,11 @@ class Source(NamedTuple):
     stamp: str
     """Differs whenever reading the file again might give other documents. Empty for a stream."""
     modified: int
-    """In nanoseconds since 1970."""
+    """In nanoseconds since 1970. 0 if it could not be opened."""
+
+    @property
+    def is_stream(self) -> bool:
+        return not self.stamp and bool(self.modified)
 
 
 class Status(Enum):

@@ -1,0 +1,110 @@
+"""What needs no lasting index: `scan`, `compare` and `minhash`."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, Unpack
+
+import numpy as np
+
+from dedup import sources
+from dedup.errors import UsageError
+from dedup.indexing.batches import Text, as_bytes
+from dedup.parallel import Crew
+from dedup.results import Cluster, Comparison
+from dedup.settings import (
+    MAX_HASHES,
+    SIGNATURE_LENGTH,
+    Keep,
+    KeepOrder,
+    Linkage,
+    Reading,
+    Shingling,
+    Unit,
+    check_choice,
+    check_count,
+)
+from dedup.sketch.kernels import kernels
+from dedup.sketch.shingles import shingle_sets
+from dedup.sketch.signatures import SEED, affine_permutations
+
+
+def scan(
+    texts: Iterable[Text],
+    *,
+    threshold: float | None = None,
+    unit: Unit | None = None,
+    k: int | None = None,
+    stem: str | None = None,
+    linkage: Linkage = "star",
+    keep: Keep = "longest",
+    workers: int | None = None,
+) -> list[Cluster]:
+    """The clusters among some texts, whose ids are their places: "0", "1" and so on."""
+    # Imported here so that `compare` does not wait for SQLAlchemy.
+    from dedup.indexing.choices import Choices
+    from dedup.indexing.edits import add_in_order
+    from dedup.search.clusters import as_clusters, cluster_columns
+    from dedup.store.database import PrivateDatabase
+
+    if isinstance(texts, str | bytes):
+        raise UsageError("scan takes a list of texts, not one string: for a path, use Index.sync.")
+    check_choice("linkage", linkage, Linkage)
+    order, crew = KeepOrder(keep), Crew.of(workers)
+    settings = Choices(threshold, unit, k, stem).for_new_index()
+    database = PrivateDatabase(settings, on_disk=True)
+    try:
+        add_in_order(database, texts, crew)
+        with database.snapshot() as snapshot:
+            columns = cluster_columns(snapshot, settings.threshold, linkage, order, crew)
+            return list(as_clusters(columns))
+    finally:
+        database.close()
+
+
+def compare(
+    a: Text, b: Text, *, unit: Unit | None = None, k: int | None = None, stem: str | None = None
+) -> Comparison:
+    """The exact similarity of two texts, and how much of each is in the other."""
+    shingling = Shingling.of(unit, k, stem)
+    return _compare([as_bytes(text, unit == "item") for text in (a, b)], shingling)
+
+
+def compare_paths(
+    a: str,
+    b: str,
+    *,
+    unit: Unit | None = None,
+    k: int | None = None,
+    stem: str | None = None,
+    **reading: Unpack[Reading],
+) -> Comparison:
+    shingling = Shingling.of(unit, k, stem)
+    texts = {path: sources.read_document(path, reading, unit == "item") for path in {a: 0, b: 0}}
+    return _compare([texts[a], texts[b]], shingling)
+
+
+def _compare(texts: Sequence[bytes], shingling: Shingling) -> Comparison:
+    sets = shingle_sets(texts, shingling)
+    a, b = sets.lengths.tolist()
+    [shared] = kernels().shared_counts(sets, np.array([0]), sets, np.array([1])).tolist()
+    shares = (shared / whole if shared else 0.0 for whole in (a + b - shared, a, b))
+    similarity, containment_a, containment_b = shares
+    return Comparison(similarity, containment_a, containment_b, shared, a, b)
+
+
+def minhash(
+    text: Text,
+    *,
+    num_perm: int = SIGNATURE_LENGTH,
+    unit: Unit | None = None,
+    k: int | None = None,
+    stem: str | None = None,
+) -> Any:
+    """A `datasketch.LeanMinHash` of the text's shingles, for datasketch's own indexes."""
+    from datasketch import LeanMinHash
+
+    check_count("num_perm", num_perm, MAX_HASHES)
+    sets = shingle_sets([as_bytes(text, unit == "item")], Shingling.of(unit, k, stem))
+    padding = -num_perm % SIGNATURE_LENGTH  # the kernel works in whole signatures
+    coefficients = (np.pad(each, (0, padding)) for each in affine_permutations(num_perm, SEED))
+    values = kernels().minhash(sets, *coefficients)[0, :num_perm]
+    return LeanMinHash(seed=SEED, hashvalues=values, scheme="affine32")

@@ -1,0 +1,1 @@
+"""Getting documents into an index, and keeping it in step with their sources."""

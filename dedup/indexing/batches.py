@@ -1,0 +1,58 @@
+"""Documents in batches of a few megabytes, whether they come from files or from a program."""
+
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TypeVar
+
+from dedup.errors import UsageError
+from dedup.sketch.words import encode
+from dedup.sources import Piece
+from dedup.sources.fields import encode_items
+
+BATCH_BYTES = 2 << 20
+BATCH_ITEMS = 4096
+BATCH_SECONDS = 1.0
+MAX_TEXT_BYTES = 900 << 20
+"""SQLite holds a billion bytes in a value, and a text may not compress."""
+
+Text = str | Iterable[object]
+"""A string, or for the unit "item" the items."""
+Item = TypeVar("Item")
+
+
+def batched(weighed: Iterable[tuple[Item, int]]) -> Iterator[list[Item]]:
+    """Gather items by their bytes. A slow supply is passed on after a second."""
+    batch: list[Item] = []
+    size, due = 0, time.monotonic() + BATCH_SECONDS
+    for item, weight in weighed:
+        batch.append(item)
+        size += weight
+        if 2 * size >= BATCH_BYTES or len(batch) >= BATCH_ITEMS or time.monotonic() > due:
+            yield batch
+            batch, size, due = [], 0, time.monotonic() + BATCH_SECONDS
+    if batch:
+        yield batch
+
+
+def batched_pieces(pieces: Iterable[Piece]) -> Iterator[list[Piece]]:
+    # A text weighs a little more than its bytes, so that many empty ones fill a batch too.
+    return batched((piece, sum(map(len, piece.texts)) + 64 * len(piece.texts)) for piece in pieces)
+
+
+def texts_of(pieces: Iterable[Piece]) -> list[bytes]:
+    return [text for piece in pieces for text in piece.texts]
+
+
+def as_bytes(text: Text, items: bool, what: str = "The text") -> bytes:
+    """A program's text in the form that a file's would have."""
+    if items:
+        if isinstance(text, str | bytes | Mapping) or not isinstance(text, Iterable):
+            raise UsageError(f"{what} must be a list or set of items, not {type(text).__name__}.")
+        return encode_items(text)
+    if not isinstance(text, str):
+        fix = "decode it" if isinstance(text, bytes) else 'use "" for a missing one'
+        raise UsageError(f"{what} must be a string, not {type(text).__name__}: {fix}.")
+    encoded = encode(text)
+    if len(encoded) > MAX_TEXT_BYTES:
+        raise UsageError(f"{what} is over {MAX_TEXT_BYTES >> 20} MB: split it.")
+    return encoded

@@ -1,0 +1,81 @@
+"""Documents that a program hands in or takes out, not files."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from dedup.errors import UsageError
+from dedup.indexing.batches import Text, as_bytes, batched
+from dedup.indexing.pipeline import store_texts
+from dedup.indexing.sync import Update
+from dedup.parallel import Crew
+from dedup.results import Summary
+from dedup.sources import Piece, Source, Status
+from dedup.store import documents
+from dedup.store.database import Database
+from dedup.store.schema import LIBRARY, POSITION_BITS
+from dedup.store.writer import writer_of
+
+Entries = Iterable[tuple[str, Text]] | Mapping[str, Text]
+
+
+def add(database: Database, entries: Entries, crew: Crew) -> Summary:
+    """Add or replace by id. Of two entries with one id, the later stays."""
+    added = removed = empty = 0
+    with writer_of(database) as writer:
+        sql, items = writer.sql, writer.snapshot.settings.shingling.unit == "item"
+        latest = (dict(batch) for batch in batched(_weighed(entries, items)))
+        batches = ((list(batch), list(batch.values())) for batch in latest)
+        for ids, texts in store_texts(writer, batches, crew):
+            removed += documents.forget(sql, documents.in_library(sql, ids))
+            first = documents.next_in_library(sql)
+            documents.put(sql, range(first, first + len(ids)), ids, texts)
+            added += len(ids)
+            empty += texts.count(None)
+    return Summary(added=added, removed=removed, empty=empty)
+
+
+def _weighed(entries: Entries, items: bool) -> Iterator[tuple[tuple[str, bytes], int]]:
+    for entry in entries.items() if isinstance(entries, Mapping) else entries:
+        if isinstance(entry, str) or not isinstance(entry, Sequence) or len(entry) != 2:
+            raise UsageError('Give documents as (id, text) pairs, such as [("note-1", "a text")].')
+        id_, text = entry
+        if not isinstance(id_, str):
+            raise UsageError(f"An id must be a string, not {id_!r}: convert it with str().")
+        encoded = as_bytes(text, items, f"The text of {id_!r}")
+        yield (id_, encoded), len(encoded)
+
+
+def add_in_order(database: Database, texts: Iterable[Text], crew: Crew) -> None:
+    """Add texts as a nameless collection with the ids "0", "1" and so on."""
+    with writer_of(database) as writer:
+        items = writer.snapshot.settings.shingling.unit == "item"
+        Update(writer).take(_pieces(texts, items), crew)
+
+
+def _pieces(texts: Iterable[Text], items: bool) -> Iterator[Piece]:
+    source, start = Source("", "", 0), 0
+    encoded = (as_bytes(text, items, f"Text {at}") for at, text in enumerate(texts))
+    for batch in batched((text, len(text)) for text in encoded):
+        positions = range(start, start + len(batch))
+        yield Piece(source, Status.MORE, list(map(str, positions)), batch, positions)
+        start = positions.stop
+    yield Piece(source, Status.DONE)
+
+
+def remove(database: Database, ids: Sequence[str], source: str | None) -> int:
+    """Forget the documents with these ids, looking only in `source` if one is named."""
+    with writer_of(database) as writer:
+        found = documents.with_ids(writer.sql, ids)
+        stored = writer.snapshot.sources() if any(n >> POSITION_BITS for n, _ in found) else []
+        names = {LIBRARY: "", **{each.number: each.name for each in stored}}
+        owners: dict[str, int] = {}
+        for number, id_ in set(found):
+            if source not in (None, names[number >> POSITION_BITS]):
+                continue
+            if owners.setdefault(id_, number) != number:
+                both = sorted(names[n >> POSITION_BITS] for n in (number, owners[id_]))
+                raise UsageError(
+                    f"The id {id_!r} is in both {both[0]!r} and {both[1]!r}, so nothing was "
+                    "removed: name the source too."
+                )
+        documents.expire(writer.sql, list({n >> POSITION_BITS for n in owners.values()}))
+        return documents.forget(writer.sql, list(owners.values()))

@@ -1,0 +1,62 @@
+"""Texts into the store: this thread reads and writes while the others sketch and compress."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from dedup.parallel import Crew
+from dedup.settings import Settings
+from dedup.sketch.shingles import shingle_sets
+from dedup.sketch.signatures import sketch
+from dedup.sketch.words import decode
+from dedup.store import texts as stored
+from dedup.store.documents import TextNumbers
+from dedup.store.runs import Kind
+from dedup.store.writer import NewTexts, Numbered, Writer, digest_keys
+
+Batch = TypeVar("Batch")
+
+
+def store_texts(
+    writer: Writer, batches: Iterable[tuple[Batch, Sequence[bytes]]], crew: Crew
+) -> Iterator[tuple[Batch, TextNumbers]]:
+    """Store each batch's texts, and hand it back with their numbers to store its documents.
+
+    Commits come between batches, so that a text is never committed without its document.
+    """
+    settings = writer.snapshot.settings
+
+    def work(task: tuple[Batch, Numbered]) -> tuple[Batch, list[int], NewTexts]:
+        batch, numbered = task
+        return batch, numbered.numbers, prepare(numbered, settings, writer.level)
+
+    tasks = ((batch, writer.number(texts)) for batch, texts in batches)
+    for batch, numbers, new in crew.map(work, tasks):
+        writer.store(new)
+        yield batch, writer.references(numbers)
+        writer.commit_if_due()
+        crew.progress("reading", len(numbers))
+
+
+def prepare(numbered: Numbered, settings: Settings, level: int) -> NewTexts:
+    """Everything that is derived from the new texts of a batch."""
+    texts = numbered.new_texts
+    sketches = sketch(shingle_sets(texts, settings.shingling), settings.banding)
+    records = np.zeros(len(texts), stored.RECORD)
+    records["digest"] = numbered.digests
+    records["shingles"] = sketches.sizes
+    records["signature"] = sketches.signatures
+    records["characters"] = [len(text if text.isascii() else decode(text)) for text in texts]
+
+    filled, band_keys = np.flatnonzero(sketches.sizes), sketches.keys
+    if len(filled) < len(texts):
+        records[sketches.sizes == 0] = 0
+        texts = [text if size else b"" for text, size in zip(texts, sketches.sizes, strict=True)]
+        band_keys = band_keys[filled]
+    keys = {
+        Kind.DIGESTS: (digest_keys(numbered.digests[filled]), filled),
+        Kind.BANDS: (band_keys, filled[:, None]),
+    }
+    blocks = stored.compress(texts, numbered.first, records, level)
+    return NewTexts(numbered.first, records, blocks, keys)

@@ -1,0 +1,1 @@
+"""Candidates, estimate, exact check: queries, pairs and clusters."""

@@ -1,0 +1,121 @@
+"""The documents that may have a duplicate, and their texts, in keep order."""
+
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from typing import NamedTuple
+
+import numpy as np
+
+from dedup.ragged import Array, Ragged, firsts, groups, joined, pack, renumbered, unpack
+from dedup.settings import KeepOrder
+from dedup.store import texts as stored
+from dedup.store.schema import LIBRARY
+from dedup.store.snapshot import Snapshot, StoredSource
+
+
+class Ranking(NamedTuple):
+    """A text's rank is that of its first document, so the order of adding plays no part."""
+
+    texts: Array
+    """The stored number of the text of each rank."""
+    sizes: Array
+    signatures: Array
+    places: Array
+    documents: Ragged
+    """The numbers of each text's documents, in keep order."""
+    source_order: Array
+    """Beside `documents.values`: sorts them by source, then position, then id."""
+    source_names: dict[int, str | None]
+
+    def labels(self, snapshot: Snapshot, rows: Array) -> tuple[list[str], list[str | None]]:
+        """The id and the source of each of `documents.values[rows]`."""
+        numbers, which = renumbered(self.documents.values[rows])
+        ids = np.array(snapshot.ids(numbers), object)
+        sources, owners = renumbered(unpack(numbers)[0])
+        names = np.array([self.source_names[source] for source in sources.tolist()], object)
+        return ids[which].tolist(), names[owners[which]].tolist()
+
+
+def rank(snapshot: Snapshot, in_buckets: Array, order: KeepOrder) -> Ranking:
+    """Rank the texts that are in a bucket or in several documents."""
+    numbers, owned = _involved(snapshot, in_buckets)
+    texts, text_of = renumbered(owned)
+    columns = _columns(snapshot, texts)
+    sources = sorted(snapshot.sources(), key=lambda source: source.name)
+    sources.insert(0, StoredSource(LIBRARY, "", None, 0))
+    source_of, source_order = _source_order(snapshot, numbers, sources)
+
+    keys = [source_order]
+    if order.keep in ("longest", "shortest"):
+        keys.append(columns["characters"].astype(np.int64)[text_of])
+    elif order.keep in ("newest", "oldest"):
+        keys.append(np.array([source.modified for source in sources])[source_of])
+    if order.keep in ("longest", "newest"):
+        keys[-1] = -keys[-1]
+    if order.prefer:
+        keys.append(np.array([_preference(s.name, order.prefer) for s in sources])[source_of])
+    in_order = np.lexsort(keys)
+
+    # The first document of each text gives the text its rank.
+    by_text = np.sort(pack(text_of[in_order], np.arange(len(in_order))))
+    grouped, turns = unpack(by_text)
+    ranked = turns[firsts(grouped)].argsort()
+    rows = Ragged(in_order[turns], groups(grouped)).take(ranked)
+    return Ranking(
+        texts[ranked],
+        columns["shingles"][ranked],
+        columns["signature"][ranked],
+        columns["places"][ranked],
+        Ragged(numbers[rows.values], rows.offsets),
+        source_order[rows.values],
+        {source.number: source.name or None for source in sources},
+    )
+
+
+def _involved(snapshot: Snapshot, in_buckets: Array) -> tuple[Array, Array]:
+    wanted = np.zeros(snapshot.text_count, bool)
+    wanted[in_buckets] = True
+    numbers, texts = [], []
+    for documents, owned in snapshot.documents_by_text():
+        ordered = np.sort(owned)
+        wanted[ordered[~firsts(ordered)]] = True
+        numbers.append(documents[wanted[owned]])
+        texts.append(owned[wanted[owned]])
+    return joined(numbers, np.int64), joined(texts, np.int64)
+
+
+def _columns(snapshot: Snapshot, texts: Array) -> dict[str, Array]:
+    kinds = {name: stored.RECORD[name] for name in ("shingles", "characters", "signature")}
+    columns = {name: np.empty(len(texts), kind) for name, kind in kinds.items()}
+    places = np.empty(len(texts), [(name, stored.RECORD[name]) for name in stored.PLACE])
+    for start in range(0, len(texts), stored.RECORDS_AT_ONCE):
+        part = slice(start, start + stored.RECORDS_AT_ONCE)
+        records = snapshot.records(texts[part])
+        for name, column in columns.items():
+            column[part] = records[name]
+        places[part] = records[stored.PLACE]
+    return {**columns, "places": places}
+
+
+def _source_order(
+    snapshot: Snapshot, documents: Array, sources: Sequence[StoredSource]
+) -> tuple[Array, Array]:
+    """Each document's place in `sources`, and a key that sorts by source, position and id."""
+    numbers = np.array([source.number for source in sources])
+    by_number = numbers.argsort()
+    owners, positions = unpack(documents)
+    source_of = by_number[numbers[by_number].searchsorted(owners)]
+    unfiled = np.flatnonzero(owners == LIBRARY)
+    ids = snapshot.ids(documents[unfiled])
+    positions[unfiled[sorted(range(len(ids)), key=ids.__getitem__)]] = np.arange(len(ids))
+    return source_of, pack(source_of, positions).view(np.int64)
+
+
+def _preference(source: str, patterns: Sequence[str]) -> int:
+    """The first pattern that matches the source, a folder above it, or the end of either."""
+    for place, pattern in enumerate(patterns):
+        glob = pattern.removeprefix("./").rstrip("/")
+        forms = (glob, f"{glob}/*", f"*/{glob}", f"*/{glob}/*")
+        if source and any(fnmatchcase(source, form) for form in forms):
+            return place
+    return len(patterns)

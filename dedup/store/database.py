@@ -1,0 +1,298 @@
+"""Opening, creating and closing an index, and the transactions on it."""
+
+import os
+import sqlite3
+import time
+import weakref
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
+from pathlib import Path
+
+from sqlalchemy import URL, Connection, Engine, NullPool, QueuePool, StaticPool, create_engine
+
+from dedup.errors import StoreError
+from dedup.settings import Settings
+from dedup.store import locks, schema
+from dedup.store.faults import FAULTS, code_of, explain
+from dedup.store.runs import RunCache
+from dedup.store.snapshot import Snapshot
+from dedup.store.sql import Sql
+
+_READER_WAIT = 30.0
+_SIDE_FILES = ("-wal", "-shm", "-journal")
+
+
+class Database(ABC):
+    """An index, wherever it lives."""
+
+    path: Path | None = None
+    lasting = True
+    """Whether it is worth tidying for later queries."""
+
+    def __init__(self, subject: str, turns: locks.Turns) -> None:
+        self.subject = subject
+        self.cache = RunCache()
+        self._turns = turns
+        self._closed = False
+
+    @contextmanager
+    def snapshot(self) -> Iterator[Snapshot]:
+        """The index as it is now, whatever is committed meanwhile."""
+        with self._explained(), self._turns.reading(), self._reading() as sql:
+            yield Snapshot(sql, self.cache)
+
+    @contextmanager
+    def writing(self) -> Iterator[Sql]:
+        """The right to write, inside a transaction that is committed unless there is an error."""
+        with self._explained(), self._turns.writing(), self._writing() as sql:
+            _begin(sql.connection, "IMMEDIATE")
+            try:
+                yield sql
+                sql.connection.commit()
+            finally:
+                sql.connection.rollback()
+
+    def own_files(self) -> list[Path]:
+        return []
+
+    @abstractmethod
+    def delete_if_empty(self) -> None:
+        """Take back the creation of an index that nothing has been stored in."""
+
+    def close(self) -> None:
+        self._closed = True
+        self.cache = RunCache()
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        if self._closed:
+            raise StoreError(f"{self.subject} is closed: open it again.")
+        try:
+            yield
+        except FAULTS as fault:
+            if _raised_by_caller(fault):
+                raise
+            raise explain(fault, self.subject) from fault
+
+    @abstractmethod
+    def _reading(self) -> AbstractContextManager[Sql]: ...
+
+    @abstractmethod
+    def _writing(self) -> AbstractContextManager[Sql]: ...
+
+
+class PrivateDatabase(Database):
+    """In memory, or in a nameless temporary file that vanishes even if the process is killed."""
+
+    def __init__(self, settings: Settings, on_disk: bool) -> None:
+        subject = "The temporary index (in $TMPDIR)" if on_disk else "The index in memory"
+        super().__init__(subject, locks.Turns(exclusive=True))
+        self.lasting = not on_disk
+        driver = _connect("" if on_disk else ":memory:", 0)
+        self._finish = weakref.finalize(self, driver.close)
+        driver.executescript(
+            f"PRAGMA page_size = {schema.PAGE_SIZE}; PRAGMA journal_mode = MEMORY;"
+            "PRAGMA secure_delete = OFF; PRAGMA cache_size = -65536"
+        )
+        engine = create_engine("sqlite://", creator=lambda: driver, poolclass=StaticPool)
+        self._sql = Sql(engine.connect())
+        with self.writing() as sql:
+            schema.create(sql.connection, settings)
+
+    def delete_if_empty(self) -> None:
+        self.close()
+
+    def close(self) -> None:
+        super().close()
+        self._sql.connection.close()
+        self._finish()
+
+    def _reading(self) -> AbstractContextManager[Sql]:
+        return nullcontext(self._sql)
+
+    def _writing(self) -> AbstractContextManager[Sql]:
+        return nullcontext(self._sql)
+
+
+class FileDatabase(Database):
+    """A file that has a write-ahead log while it is written, and stands alone once closed."""
+
+    path: Path
+
+    def __init__(self, path: Path, shown: str) -> None:
+        super().__init__(f"The index {shown}", locks.Turns(exclusive=False))
+        self.path, self._lock = path, _beside(path, "-lock")
+        _refuse_foreign(path, shown)
+        self._engine = create_engine(
+            URL.create("sqlite", database=str(path)),
+            creator=lambda: _connect(f"{path.as_uri()}?mode=rw", _READER_WAIT),
+            poolclass=QueuePool,
+            max_overflow=-1,
+        )
+        try:
+            with self._explained(), self._reading() as sql:
+                _refuse_unknown(sql.driver, shown)
+                Snapshot(sql, self.cache)
+        except BaseException:
+            self._engine.dispose()
+            raise
+        self._finish = weakref.finalize(self, _leave_one_file, self._engine, path, os.getpid())
+
+    def own_files(self) -> list[Path]:
+        return [_beside(self.path, end) for end in ("", "-lock", "-new", *_SIDE_FILES)]
+
+    def delete_if_empty(self) -> None:
+        with suppress(StoreError, OSError, *FAULTS), locks.sole_writer(self._lock):
+            with self.snapshot() as snapshot:
+                empty = not snapshot.sql.rows("SELECT 1 FROM documents LIMIT 1")
+            self.close()
+            if empty:
+                self.path.unlink()
+
+    def close(self) -> None:
+        super().close()
+        self._finish()
+
+    @contextmanager
+    def _reading(self) -> Iterator[Sql]:
+        with self._engine.connect() as connection:
+            _begin(connection, "DEFERRED")
+            yield Sql(connection)
+
+    @contextmanager
+    def _writing(self) -> Iterator[Sql]:
+        with locks.sole_writer(self._lock), self._engine.connect() as connection:
+            sql = Sql(connection)
+            # Without a log, as on a network disk, only FULL keeps a power cut from doing damage.
+            sql.run(f"PRAGMA synchronous = {'NORMAL' if _start_log(sql) else 'FULL'}")
+            sql.rows("PRAGMA secure_delete = ON")
+            sql.run("PRAGMA cache_size = -65536")
+            yield sql
+
+
+def commit(sql: Sql) -> None:
+    """Commit, and go on writing."""
+    sql.connection.commit()
+    _begin(sql.connection, "IMMEDIATE")
+
+
+def is_missing(path: Path) -> bool:
+    """An empty file, as `mktemp` leaves it, counts as none."""
+    return not path.exists() or (path.is_file() and not path.stat().st_size)
+
+
+def create_file(path: Path, shown: str, settings: Settings) -> bool:
+    """Make a whole, empty index appear at once. False if someone else was first."""
+    if not path.parent.is_dir():
+        raise StoreError(f"The folder for the index {shown} does not exist: create it first.")
+    draft = _beside(path, "-new")
+    try:
+        with locks.sole_writer(_beside(path, "-lock")):
+            if not is_missing(path):
+                return False
+            # The log of a deleted index would be replayed into the new one.
+            for end in ("-new", *_SIDE_FILES):
+                _beside(path, end).unlink(missing_ok=True)
+            try:
+                _write_draft(draft, settings)
+                draft.replace(path)
+            finally:
+                draft.unlink(missing_ok=True)
+    except FAULTS as fault:
+        raise explain(fault, f"The index {shown}") from fault
+    return True
+
+
+def _write_draft(path: Path, settings: Settings) -> None:
+    url = URL.create("sqlite", database=str(path))
+    engine = create_engine(url, creator=lambda: _connect(path.as_uri(), 0), poolclass=NullPool)
+    with engine.connect() as connection:
+        connection.exec_driver_sql(f"PRAGMA page_size = {schema.PAGE_SIZE}")
+        connection.exec_driver_sql("PRAGMA journal_mode = MEMORY")
+        connection.exec_driver_sql("BEGIN")
+        schema.create(connection, settings)
+        connection.commit()
+
+
+def _connect(uri: str, wait: float) -> sqlite3.Connection:
+    return sqlite3.connect(
+        uri, wait, isolation_level=None, check_same_thread=False, cached_statements=256, uri=True
+    )
+
+
+def _begin(connection: Connection, mode: str) -> None:
+    """The driver begins nothing itself, so that a writer can ask for its lock up front."""
+    connection.begin()
+    connection.connection.cursor().execute(f"BEGIN {mode}")
+
+
+def _beside(path: Path, ending: str) -> Path:
+    return path.with_name(path.name + ending)
+
+
+def _raised_by_caller(fault: BaseException) -> bool:
+    """Documents may be drawn from the caller's own database, whose errors are not ours."""
+    frame, outside = fault.__traceback__, False
+    while frame:
+        package = frame.tb_frame.f_globals.get("__name__", "").partition(".")[0]
+        if package not in ("sqlalchemy", "contextlib"):
+            outside = package != "dedup"
+        frame = frame.tb_next
+    return outside
+
+
+def _refuse_foreign(path: Path, shown: str) -> None:
+    """Look without locks or logs, so that someone else's file is left exactly as it is."""
+    if not path.is_file():
+        raise StoreError(f"{shown} is not a file: name an index file, such as dedup.db.")
+    try:
+        with closing(_connect(f"{path.as_uri()}?immutable=1", 0)) as driver:
+            _refuse_unknown(driver, shown)
+    except sqlite3.Error as fault:
+        # Any other fault may be a writer at work, so the proper opening judges it.
+        if code_of(fault) == sqlite3.SQLITE_NOTADB:
+            raise _foreign(shown) from fault
+
+
+def _refuse_unknown(driver: sqlite3.Connection, shown: str) -> None:
+    if driver.execute("PRAGMA application_id").fetchall() != [(schema.APPLICATION_ID,)]:
+        raise _foreign(shown)
+    [(version,)] = driver.execute("PRAGMA user_version").fetchall()
+    if version != schema.FORMAT:
+        raise StoreError(
+            f"The index {shown} has format {version}, and this dedup reads format "
+            f"{schema.FORMAT}: upgrade dedup."
+        )
+
+
+def _foreign(shown: str) -> StoreError:
+    return StoreError(f"{shown} is not a dedup index and was left as it is: name another file.")
+
+
+def _start_log(sql: Sql) -> bool:
+    """Switch to the log, which lets queries run beside a writer. Returns whether there is one."""
+    deadline = time.monotonic() + locks.WRITER_WAIT
+    # Waiting inside SQLite would hold up new readers as well.
+    sql.rows("PRAGMA busy_timeout = 0")
+    try:
+        while True:
+            try:
+                return bool(sql.value("PRAGMA journal_mode = WAL") == "wal")
+            except sqlite3.Error as fault:
+                if code_of(fault) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                    raise
+                time.sleep(0.002)
+    finally:
+        sql.rows(f"PRAGMA busy_timeout = {int(_READER_WAIT * 1000)}")
+
+
+def _leave_one_file(engine: Engine, path: Path, opener: int) -> None:
+    """Fold the log into the file. If others still have it open, the last of them does this."""
+    if os.getpid() != opener:
+        return
+    logged = _beside(path, "-wal").exists()
+    engine.dispose()
+    if logged:
+        with suppress(sqlite3.Error), closing(_connect(f"{path.as_uri()}?mode=rw", 0)) as driver:
+            driver.execute("PRAGMA journal_mode = DELETE")

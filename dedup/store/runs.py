@@ -1,0 +1,233 @@
+"""Sorted runs: maps from 40-bit keys to text numbers, written once and merged in tiers.
+
+A run covers consecutive texts. An entry is a key above the text's offset in that span. Keys are
+hashes, so their top bits cut a run into even pages, and a lookup reads one page per key.
+"""
+
+import os
+import threading
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from enum import IntEnum
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from dedup.ragged import Array, distinct, joined, ranges
+from dedup.store import schema
+from dedup.store.faults import DamageError
+from dedup.store.sql import Sql
+
+KEY_BITS = 40
+OFFSET_BITS = 24
+MAX_SPAN = 1 << OFFSET_BITS
+_PAGE_ENTRIES = 512
+_SLICE_ENTRIES = 1 << 20
+_CACHED_ENTRIES = 1 << 25
+
+
+class Kind(IntEnum):
+    DIGESTS = 0
+    BANDS = 1
+
+
+class Run(NamedTuple):
+    number: int
+    kind: int
+    first: int
+    stop: int
+    entries: int
+    """At most this many. It fixes the number of pages."""
+    texts: int
+    dead: int
+    """How many of `texts` have been erased since."""
+    token: int
+    """Random, so that a cache can tell this run from an earlier one of the same number."""
+
+    @property
+    def page_bits(self) -> int:
+        return _bits_to_cut(self.entries, _PAGE_ENTRIES)
+
+
+class KeyRange(NamedTuple):
+    """The keys whose top `bits` bits are `prefix`."""
+
+    prefix: int
+    bits: int
+
+    def pages(self, run: Run) -> tuple[int, int]:
+        """The first and the last of the run's pages that hold such keys."""
+        low, high = self.prefix << run.page_bits, (self.prefix + 1 << run.page_bits) - 1
+        return run.number << 32 | low >> self.bits, run.number << 32 | high >> self.bits
+
+
+def _bits_to_cut(entries: int, size: int) -> int:
+    return ((max(entries, 1) - 1) // size).bit_length()
+
+
+def list_runs(sql: Sql, kind: Kind) -> list[Run]:
+    rows = sql.rows("SELECT * FROM runs WHERE kind = ? ORDER BY first", int(kind))
+    return [Run(*row) for row in rows]
+
+
+def key_ranges(runs: Sequence[Run], least_bits: int = 0) -> list[KeyRange]:
+    """Ranges that cover all keys, each with few enough entries to sort in the cache."""
+    bits = max(least_bits, _bits_to_cut(sum(run.entries for run in runs), _SLICE_ENTRIES))
+    return [KeyRange(prefix, bits) for prefix in range(1 << bits)]
+
+
+def read_range(sql: Sql, run: Run, keys: KeyRange) -> Array:
+    statement = "SELECT entries FROM run_pages WHERE number BETWEEN ? AND ? ORDER BY number"
+    entries = _entries(sql.rows(statement, *keys.pages(run)))
+    if keys.bits > run.page_bits:
+        entries = entries[entries >> 64 - keys.bits == keys.prefix]
+    return entries
+
+
+def _entries(pages: list[tuple[bytes]]) -> Array:
+    try:
+        return np.frombuffer(b"".join([page for (page,) in pages]), "<u8")
+    except (TypeError, ValueError) as fault:
+        raise DamageError("a page of keys has the wrong size") from fault
+
+
+def entries_of(keys: Array, offsets: Array) -> Array:
+    entries: Array = keys << OFFSET_BITS | offsets.astype(np.uint64)
+    return entries
+
+
+def offsets_in(entries: Array) -> Array:
+    offsets: Array = (entries & MAX_SPAN - 1).view(np.int64)
+    return offsets
+
+
+class RunCache:
+    """Keeps a run in memory once lookups have read as many of its pages as it has."""
+
+    def __init__(self) -> None:
+        self._whole: dict[Run, Array] = {}
+        self._pages_read: Counter[Run] = Counter()
+        self._turn = threading.Lock()
+
+    def entries_near(self, sql: Sql, run: Run, keys: Array) -> Array:
+        """Sorted entries of the run, among them all that have one of `keys`."""
+        if run in self._whole and (whole := self._whole.get(run)) is not None:
+            return whole
+        pages = distinct(keys >> KEY_BITS - run.page_bits)
+        with self._turn:
+            self._pages_read[run] += len(pages)
+            room = _CACHED_ENTRIES - sum(map(len, self._whole.values()))
+            if self._pages_read[run] >= 1 << run.page_bits and run.entries <= room:
+                parts = [read_range(sql, run, part) for part in key_ranges([run])]
+                return self._whole.setdefault(run, joined(parts, np.uint64))
+        statement = "SELECT entries FROM {wanted} CROSS JOIN run_pages ON number = value"
+        return _entries(sql.among(statement, pages + (run.number << 32)))
+
+    def keep_only(self, kind: Kind, runs: Sequence[Run]) -> None:
+        with self._turn:
+            for run in [run for run in self._pages_read if run.kind == kind and run not in runs]:
+                del self._pages_read[run]
+                self._whole.pop(run, None)
+
+
+class Hits:
+    """Where some keys stand in some runs. A key may have very many texts, so take them in parts."""
+
+    def __init__(self, sql: Sql, cache: RunCache, runs: Sequence[Run], keys: Array) -> None:
+        order = keys.argsort()  # searching in order stays in the cache
+        lowest = keys[order] << OFFSET_BITS
+        highest = lowest | MAX_SPAN - 1
+        self._runs = runs
+        self._entries = [cache.entries_near(sql, run, keys) for run in runs]
+        self._starts, self._lengths = np.empty((2, len(runs), len(keys)), np.int64)
+        for at, entries in enumerate(self._entries):
+            self._starts[at, order] = entries.searchsorted(lowest)
+            self._lengths[at, order] = entries.searchsorted(highest, "right")
+        self._lengths -= self._starts
+
+    @property
+    def counts(self) -> Array:
+        """How many texts each key has."""
+        counts: Array = self._lengths.sum(axis=0)
+        return counts
+
+    def take(self, part: slice = slice(None)) -> tuple[Array, Array]:
+        """For each hit of this part of the keys, the key's place in the part, and the text."""
+        starts, lengths = self._starts[:, part], self._lengths[:, part]
+        places, texts = [], []
+        for at in np.flatnonzero(lengths.any(axis=1)).tolist():
+            places.append(np.arange(lengths.shape[1]).repeat(lengths[at]))
+            found = self._entries[at][ranges(starts[at], lengths[at])]
+            texts.append(offsets_in(found) + self._runs[at].first)
+        return joined(places, np.int64), joined(texts, np.int64)
+
+
+def write_run(
+    sql: Sql, kind: Kind, span: range, texts: int, entries: int, parts: Iterable[Array]
+) -> None:
+    """Store a run from sorted parts, each of which ends where a page does."""
+    number = sql.value("SELECT coalesce(max(number), 0) + 1 FROM runs")
+    token = int.from_bytes(os.urandom(7))
+    run = Run(number, int(kind), span.start, span.stop, entries, texts, 0, token)
+    sql.put(schema.runs, *zip(run))
+    for part in parts:
+        if len(part):
+            _write_pages(sql, run, part)
+
+
+def _write_pages(sql: Sql, run: Run, entries: Array) -> None:
+    shift = 64 - run.page_bits
+    first, last = int(entries[0]) >> shift, int(entries[-1]) >> shift
+    lowest = np.arange(first + 1, last + 1, dtype=np.uint64) << shift
+    cuts = [0, *entries.searchsorted(lowest).tolist(), len(entries)]
+    whole = entries.astype("<u8", copy=False).data
+    numbers = range(run.number << 32 | first, (run.number << 32 | last) + 1)
+    sql.put(schema.run_pages, numbers, [whole[start:end] for start, end in pairwise(cuts)])
+
+
+def count_dead(sql: Sql, texts: Array) -> None:
+    """Note that these sorted texts are erased. Their entries stay until a merge drops them."""
+    for number, first, stop in sql.rows("SELECT number, first, stop FROM runs"):
+        low, high = texts.searchsorted([first, stop]).tolist()
+        if high > low:
+            sql.run("UPDATE runs SET dead = dead + ? WHERE number = ?", high - low, number)
+
+
+def due_merges(runs: Sequence[Run], ratio: float) -> Iterator[Sequence[Run]]:
+    """Merge the newest runs until each is `ratio` times all after it; rewrite the half dead."""
+    start, newer = len(runs), 0
+    for at in reversed(range(len(runs))):
+        if runs[-1].stop - runs[at].first > MAX_SPAN:
+            break
+        if newer and runs[at].entries <= ratio * newer:
+            start = at
+        newer += runs[at].entries
+    yield from ([run] for run in runs[:start] if 2 * run.dead > run.texts)
+    if runs[start:]:
+        yield runs[start:]
+
+
+def merge(sql: Sql, runs: Sequence[Run], living: Callable[[range], Array]) -> None:
+    """Replace neighbouring runs by one without the texts that `living` marks false."""
+    span = range(runs[0].first, runs[-1].stop)
+    alive = living(span) if any(run.dead for run in runs) else None
+    texts = sum(run.texts - run.dead for run in runs)
+    entries = sum(run.entries * (run.texts - run.dead) // run.texts for run in runs)
+
+    def parts() -> Iterator[Array]:
+        # No finer than the new pages, so that each page is written once.
+        bits = min(key_ranges(runs)[0].bits, _bits_to_cut(entries, _PAGE_ENTRIES))
+        for keys in (KeyRange(prefix, bits) for prefix in range(1 << bits)):
+            shifted = [read_range(sql, run, keys) + (run.first - span.start) for run in runs]
+            for run in runs:
+                if run.page_bits >= bits:  # freeing pages on the way lets the new run reuse them
+                    sql.run("DELETE FROM run_pages WHERE number BETWEEN ? AND ?", *keys.pages(run))
+            part = joined(shifted, np.uint64)
+            yield np.sort(part if alive is None else part[alive[offsets_in(part)]])
+
+    if texts:
+        write_run(sql, Kind(runs[0].kind), span, texts, entries, parts())
+    for run in runs:
+        sql.run("DELETE FROM run_pages WHERE number BETWEEN ? AND ?", *KeyRange(0, 0).pages(run))
+        sql.run("DELETE FROM runs WHERE number = ?", run.number)

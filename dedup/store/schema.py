@@ -1,0 +1,112 @@
+"""The tables of an index. docs/file-format.md explains them."""
+
+import unicodedata
+from functools import lru_cache
+from typing import Any
+
+from sqlalchemy import (
+    Column,
+    Connection,
+    Float,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    column,
+)
+
+from dedup.settings import Banding, Settings, Shingling
+
+APPLICATION_ID = int.from_bytes(b"ddup")
+FORMAT = 1
+PAGE_SIZE = 32768
+
+POSITION_BITS = 32
+"""A document's number is its source's number, shifted by this, plus its position there."""
+LIBRARY = 0
+"""The source of the documents that came from no file."""
+
+metadata = MetaData()
+
+
+def _number(name: str = "number") -> Column[int]:
+    return Column(name, Integer, primary_key=True, autoincrement=False)
+
+
+def _required(kind: Any, *names: str) -> list[Column[Any]]:
+    return [Column(name, kind, nullable=False) for name in names]
+
+
+def _documents(name: str) -> Table:
+    return Table(name, metadata, _number(), *_required(Text, "id"), Column("text", Integer))
+
+
+state = Table(
+    "state",
+    metadata,
+    *_required(Float, "threshold"),
+    *_required(Text, "unit"),
+    *_required(Integer, "k"),
+    Column("stem", Text),
+    *_required(Integer, "bands", "rows", "next_text"),
+    *_required(Text, "unicode"),
+)
+roots = Table("roots", metadata, *_required(Text, "name", "reading"))
+sources = Table(
+    "sources",
+    metadata,
+    _number(),
+    *_required(Text, "name"),
+    Column("stamp", Text),
+    *_required(Integer, "modified"),
+)
+skipped = Table(
+    "skipped",
+    metadata,
+    Column("source", Integer, nullable=False, index=True),
+    Column("line", Integer),
+    *_required(Text, "reason", "detail"),
+)
+documents = _documents("documents")
+Index("documents_by_text", documents.c.text)
+Index("library_by_id", documents.c.id, sqlite_where=column("number") < 1 << POSITION_BITS)
+staged = _documents("staged")
+released = Table("released", metadata, _number("text"))
+record_pages = Table("record_pages", metadata, _number(), *_required(LargeBinary, "records"))
+blocks = Table("blocks", metadata, _number(), *_required(LargeBinary, "frame"))
+runs = Table(
+    "runs",
+    metadata,
+    _number(),
+    *_required(Integer, "kind", "first", "stop", "entries", "texts", "dead", "token"),
+)
+run_pages = Table("run_pages", metadata, _number(), *_required(LargeBinary, "entries"))
+
+
+def create(connection: Connection, settings: Settings) -> None:
+    connection.exec_driver_sql(f"PRAGMA application_id = {APPLICATION_ID}")
+    connection.exec_driver_sql(f"PRAGMA user_version = {FORMAT}")
+    metadata.create_all(connection, checkfirst=False)
+    connection.execute(
+        state.insert().values(
+            threshold=float(settings.threshold),
+            unit=settings.shingling.unit,
+            k=int(settings.shingling.k),
+            stem=settings.shingling.stem,
+            bands=int(settings.banding.bands),
+            rows=int(settings.banding.rows),
+            next_text=0,
+            unicode=unicodedata.unidata_version,
+        )
+    )
+
+
+SELECT_STATE = 'SELECT next_text, threshold, unit, k, stem, bands, "rows" FROM state'
+
+
+@lru_cache(64)
+def settings_of(*stored: Any) -> Settings:
+    threshold, unit, k, stem, bands, rows = stored
+    return Settings(threshold, Shingling(unit, k, stem), Banding(bands, rows))

@@ -1,0 +1,123 @@
+"""Everything that a search reads, from one consistent state of the index."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from dedup.errors import UsageError
+from dedup.ragged import Array
+from dedup.results import Skipped
+from dedup.store import runs, schema, texts
+from dedup.store.faults import DamageError
+from dedup.store.runs import Hits, Kind, Run, RunCache
+from dedup.store.sql import Sql, restored
+
+_TEXTS_AT_ONCE = 1 << 17
+
+
+class StoredSource(NamedTuple):
+    number: int
+    name: str
+    stamp: str | None
+    """None while only a part has been read; empty if it is whole but must be read again."""
+    modified: int
+
+
+class Document(NamedTuple):
+    """A document as a query meets it. The first three fields are its place in `first` order."""
+
+    source: str
+    position: int
+    id: str
+    text: int
+
+
+class Counts(NamedTuple):
+    documents: int
+    distinct: int
+    empty: int
+    skipped: int
+    bytes: int
+
+
+class Snapshot:
+    def __init__(self, sql: Sql, cache: RunCache) -> None:
+        self.sql = sql
+        self._cache = cache
+        try:
+            [(text_count, *settings)] = sql.rows(schema.SELECT_STATE)
+            self.settings = schema.settings_of(*settings)
+            self.text_count = int(text_count)
+        except (ValueError, TypeError, UsageError) as fault:
+            raise DamageError("its settings cannot be read") from fault
+
+    def runs(self, kind: Kind) -> list[Run]:
+        current = runs.list_runs(self.sql, kind)
+        self._cache.keep_only(kind, current)
+        return current
+
+    def look_up(self, kind: Kind, keys: Array) -> Hits:
+        return Hits(self.sql, self._cache, self.runs(kind), keys)
+
+    def records(self, numbers: Array) -> Array:
+        """The records of these sorted texts."""
+        return texts.read_records(self.sql, numbers)
+
+    def living_records(self) -> Iterator[tuple[Array, Array]]:
+        return texts.living_records(self.sql, range(self.text_count))
+
+    def blocks(self, places: Array) -> texts.Blocks:
+        return texts.read_blocks(self.sql, places)
+
+    def documents_of(self, numbers: Array) -> list[Document]:
+        """The documents that have these texts."""
+        rows = self.sql.among(
+            "SELECT name, documents.number & 0xFFFFFFFF, documents.id, text FROM {wanted} "
+            "CROSS JOIN documents ON text = value "
+            "LEFT JOIN sources ON sources.number = documents.number >> 32",
+            numbers,
+        )
+        return [
+            Document(restored(name or ""), 0 if name is None else position, restored(id_), text)
+            for name, position, id_, text in rows
+        ]
+
+    def documents_by_text(self) -> Iterator[tuple[Array, Array]]:
+        """The number and text of every document that is not blank, all of a text's at once."""
+        # Two long strings are parsed several times faster than the driver makes rows.
+        statement = (
+            "SELECT group_concat(number), group_concat(text) FROM documents "
+            "WHERE text >= ? AND text < ?"
+        )
+        for start in range(0, self.text_count, _TEXTS_AT_ONCE):
+            [row] = self.sql.rows(statement, start, min(start + _TEXTS_AT_ONCE, self.text_count))
+            numbers, owned = (np.fromstring(cells or "", np.int64, sep=",") for cells in row)
+            yield numbers, owned
+
+    def ids(self, documents: Array) -> list[str]:
+        statement = "SELECT documents.id FROM {wanted} CROSS JOIN documents ON number = value"
+        ids = [id_ for (id_,) in self.sql.among(statement, documents)]
+        if len(ids) != len(documents):
+            raise DamageError("a document is missing")
+        return ids if set(map(type, ids)) == {str} else [restored(id_) for id_ in ids]
+
+    def sources(self) -> list[StoredSource]:
+        rows = self.sql.rows("SELECT * FROM sources ORDER BY number")
+        return [StoredSource(number, restored(name), *rest) for number, name, *rest in rows]
+
+    def skipped(self) -> list[Skipped]:
+        rows = self.sql.rows(
+            "SELECT name, line, reason, detail FROM skipped "
+            "JOIN sources ON number = source ORDER BY skipped.rowid"
+        )
+        found = [Skipped(restored(name), line, why, restored(how)) for name, line, why, how in rows]
+        return sorted(found, key=lambda skipped: skipped.source)
+
+    def counts(self) -> Counts:
+        [row] = self.sql.rows(
+            "SELECT (SELECT count(*) FROM documents), (SELECT count(DISTINCT text) FROM documents),"
+            " (SELECT count(*) FROM documents WHERE text IS NULL), (SELECT count(*) FROM skipped),"
+            " page_count * page_size FROM pragma_page_count, pragma_page_size"
+        )
+        return Counts(*row)

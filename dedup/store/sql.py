@@ -1,0 +1,88 @@
+"""Bulk statements, sent straight to the driver of a connection that SQLAlchemy opened."""
+
+import sqlite3
+import threading
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, cast
+
+from sqlalchemy import Connection, Table
+
+from dedup.ragged import Array
+
+_ROWS_AT_ONCE = 1024
+_OLDEST_PARAMETER_LIMIT = 32766
+
+
+class Sql:
+    """A connection inside a transaction. Threads may share it."""
+
+    def __init__(self, connection: Connection) -> None:
+        self.connection = connection
+        self.driver = cast(sqlite3.Connection, connection.connection.driver_connection)
+        self._turn = threading.Lock()
+
+    def rows(self, statement: str, *parameters: Any) -> list[Any]:
+        with self._turn:
+            return self.driver.execute(statement, parameters).fetchall()
+
+    def value(self, statement: str, *parameters: Any) -> Any:
+        return self.rows(statement, *parameters)[0][0]
+
+    def run(self, statement: str, *parameters: Any) -> int:
+        """Returns how many rows changed."""
+        with self._turn:
+            return self.driver.execute(statement, parameters).rowcount
+
+    def among(self, statement: str, numbers: Array | Sequence[int]) -> list[Any]:
+        """Run a statement in which `{wanted}` is a table of `numbers`, in a column `value`."""
+        listed = numbers if isinstance(numbers, Sequence) else numbers.tolist()
+        return self.rows(statement.format(wanted="json_each(?)"), str(list(listed)))
+
+    def matching(self, statement: str, names: Sequence[str]) -> list[Any]:
+        """Run a statement in which `{names}` is a list of strings."""
+        found = []
+        for start in range(0, len(names), _OLDEST_PARAMETER_LIMIT):
+            some = [storable(name) for name in names[start : start + _OLDEST_PARAMETER_LIMIT]]
+            found += self.rows(statement.format(names=",".join("?" * len(some))), *some)
+        return found
+
+    def put(self, table: Table, *columns: Sequence[Any]) -> None:
+        """Insert or replace rows, many to a statement. Powers of two keep the statements few."""
+        width, left = len(columns), len(columns[0])
+        cells: list[Any] = [None] * (width * left)
+        for at, values in enumerate(columns):
+            cells[at::width] = values
+        start = 0
+        while left:
+            count = min(_ROWS_AT_ONCE, 1 << left.bit_length() - 1)
+            statement, some = (
+                _insert(table.name, width, count),
+                cells[start : start + count * width],
+            )
+            with self._turn:
+                try:
+                    self.driver.execute(statement, some)
+                except UnicodeEncodeError:
+                    self.driver.execute(statement, [storable(cell) for cell in some])
+            start, left = start + count * width, left - count
+
+
+@lru_cache(256)
+def _insert(table: str, width: int, count: int) -> str:
+    row = f"({','.join('?' * width)})"
+    return f"INSERT OR REPLACE INTO {table} VALUES {','.join([row] * count)}"
+
+
+def storable(cell: Any) -> Any:
+    """A string with lone surrogates, such as an undecodable file name, is stored as a blob."""
+    if isinstance(cell, str) and not cell.isascii():
+        try:
+            cell.encode()
+        except UnicodeEncodeError:
+            return cell.encode("utf-8", "surrogatepass")
+    return cell
+
+
+def restored(cell: str | bytes) -> str:
+    return cell.decode("utf-8", "surrogatepass") if isinstance(cell, bytes) else cell

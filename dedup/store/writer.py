@@ -1,0 +1,200 @@
+"""Adds distinct texts and their keys to an index, commits them in steps, and erases the unused."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+from xxhash import xxh3_128_digest
+
+from dedup.errors import StoreError
+from dedup.ragged import Array, distinct, joined, slices
+from dedup.store import documents, runs, texts
+from dedup.store.database import Database, commit
+from dedup.store.runs import KEY_BITS, Kind
+from dedup.store.snapshot import Snapshot
+from dedup.store.sql import Sql
+
+COMMIT_ENTRIES = 1 << 23
+COMMIT_TEXTS = 1 << 18
+COMMIT_SECONDS = 10.0
+_ERASED_BYTES_AT_ONCE = 1 << 24
+# While adding in bulk, eight runs of a size become one. At rest each is 4 times all newer ones.
+_BULK_RATIO, _RESTING_RATIO = 1 / 7, 4.0
+
+
+class Numbered(NamedTuple):
+    """The text number of each of some documents, and the texts among them that are new."""
+
+    numbers: list[int]
+    first: int
+    new_texts: list[bytes]
+    digests: Array
+
+
+class NewTexts(NamedTuple):
+    """Texts numbered from `first`, ready to store. Blank ones have empty records and no keys."""
+
+    first: int
+    records: Array
+    blocks: texts.Blocks
+    keys: dict[Kind, tuple[Array, Array]]
+    """Per kind, keys and the places of their texts among these."""
+
+
+class RunBuffer:
+    """Keys on their way to becoming one run of each kind."""
+
+    def __init__(self, first: int) -> None:
+        self.span = range(first, first)
+        self._texts = self._size = 0
+        self._entries: dict[Kind, list[Array]] = {}
+
+    @property
+    def full(self) -> bool:
+        return self._size >= COMMIT_ENTRIES or len(self.span) >= COMMIT_TEXTS
+
+    def add(self, stop: int, count: int, keys: dict[Kind, tuple[Array, Array]]) -> None:
+        """Take `count` more texts. The keys' places count from the end of the span so far."""
+        for kind, (some, places) in keys.items():
+            entries = runs.entries_of(some, places + len(self.span)).ravel()
+            self._entries.setdefault(kind, []).append(entries)
+            self._size += len(entries)
+        self._texts += count
+        self.span = range(self.span.start, stop)
+
+    def write(self, sql: Sql) -> "RunBuffer":
+        """Returns the buffer for the texts that follow."""
+        while self._texts and self._entries:
+            kind, parts = self._entries.popitem()
+            entries = joined(parts, np.uint64)
+            parts.clear()
+            entries.sort()
+            runs.write_run(sql, kind, self.span, self._texts, len(entries), [entries])
+        return RunBuffer(self.span.stop)
+
+
+class Writer:
+    """`number` may run ahead of `store`, so that the work between them can overlap."""
+
+    def __init__(self, database: Database, sql: Sql) -> None:
+        self.sql = sql
+        self.snapshot = Snapshot(sql, database.cache)
+        self.level = 1 if database.lasting else -1
+        self._lasting = database.lasting
+        self._next = self.snapshot.text_count
+        self._recent: dict[bytes, int] = {}  # by digest, the texts that no run has yet
+        self._blank: set[int] = set()
+        self._buffer = RunBuffer(self._next)
+        self._committed_at = time.monotonic()
+
+    def number(self, batch: Sequence[bytes]) -> Numbered:
+        """Identical texts get one number, the one they already have if they are stored."""
+        digests = list(map(xxh3_128_digest, batch))
+        recent = self._recent
+        unknown = {d: text for d, text in zip(digests, batch, strict=True) if d not in recent}
+        stored = self._stored(list(unknown))
+        for digest in stored:
+            del unknown[digest]
+        first, self._next = self._next, self._next + len(unknown)
+        if self._next > texts.MAX_TEXTS:
+            raise StoreError(
+                f"An index can take in {texts.MAX_TEXTS:,} distinct texts: run `dedup rebuild` "
+                "to reclaim the numbers of removed ones, or split the corpus."
+            )
+        recent.update(zip(unknown, range(first, self._next), strict=True))
+        numbers = list(map(stored.get, digests, map(recent.get, digests)))
+        return Numbered(numbers, first, list(unknown.values()), _as_array(list(unknown)))  # type: ignore[arg-type]
+
+    def _stored(self, digests: list[bytes]) -> dict[bytes, int]:
+        wanted = _as_array(digests)
+        places, found = self.snapshot.look_up(Kind.DIGESTS, digest_keys(wanted)).take()
+        if not len(found):
+            return {}
+        order = found.argsort()
+        places, found = places[order], found[order]
+        same = (self.snapshot.records(found)["digest"] == wanted[places]).all(axis=1)
+        pairs = zip(places[same].tolist(), found[same].tolist(), strict=True)
+        return {digests[place]: number for place, number in pairs}
+
+    def store(self, new: NewTexts) -> None:
+        if len(new.records):
+            blank = np.flatnonzero(new.records["shingles"] == 0)
+            self._blank.update((new.first + blank).tolist())
+            texts.append(self.sql, new.first, new.records, new.blocks)
+            self._buffer.add(new.first + len(new.records), len(new.records) - len(blank), new.keys)
+
+    def references(self, numbers: list[int]) -> documents.TextNumbers:
+        """What documents with these stored texts point to."""
+        if self._blank.isdisjoint(numbers):
+            return numbers
+        return [None if number in self._blank else number for number in numbers]
+
+    def commit_if_due(self) -> None:
+        if self._buffer.full or time.monotonic() > self._committed_at + COMMIT_SECONDS:
+            self._write_runs()
+            commit(self.sql)
+            self._merge(_BULK_RATIO)
+            commit(self.sql)
+            self._committed_at = time.monotonic()
+
+    def finish(self) -> None:
+        self._write_runs()
+        if self.sql.rows("SELECT 1 FROM released LIMIT 1"):
+            commit(self.sql)
+            self._sweep()
+        if self._lasting:
+            self._merge(_RESTING_RATIO)
+
+    def _write_runs(self) -> None:
+        if self._buffer.span:
+            stop = self._buffer.span.stop
+            self._buffer = self._buffer.write(self.sql)
+            self.sql.run("UPDATE state SET next_text = ?", stop)
+            self._recent = {digest: n for digest, n in self._recent.items() if n >= stop}
+
+    def _merge(self, ratio: float) -> None:
+        for kind in Kind:
+            for due in runs.due_merges(runs.list_runs(self.sql, kind), ratio):
+                if sum(run.entries for run in due) > COMMIT_ENTRIES // 8:
+                    commit(self.sql)  # a merge that is cut short must not take new texts with it
+                runs.merge(self.sql, due, self._living)
+
+    def _living(self, span: range) -> Array:
+        alive = np.zeros(len(span), bool)
+        for numbers, _ in texts.living_records(self.sql, span):
+            alive[numbers - span.start] = True
+        return alive
+
+    def _sweep(self) -> None:
+        """Erase the texts that lost their last document. Until now a rename could reuse them."""
+        statement = (
+            "SELECT text, EXISTS (SELECT 1 FROM documents WHERE documents.text = released.text) "
+            "FROM released ORDER BY text LIMIT ?"
+        )
+        while rows := self.sql.rows(statement, texts.RECORDS_AT_ONCE):
+            unused = distinct(np.array([text for text, used in rows if not used], np.int64))
+            records = self.snapshot.records(unused)
+            for part in slices(records["bytes"], _ERASED_BYTES_AT_ONCE):
+                texts.erase(self.sql, unused[part], records[part], self.level)
+            runs.count_dead(self.sql, unused)
+            self.sql.run("DELETE FROM released WHERE text <= ?", rows[-1][0])
+
+
+@contextmanager
+def writer_of(database: Database) -> Iterator[Writer]:
+    with database.writing() as sql:
+        documents.unstage(sql)  # whatever an interrupted run left
+        writer = Writer(database, sql)
+        yield writer
+        writer.finish()
+
+
+def digest_keys(digests: Array) -> Array:
+    keys: Array = digests[:, 0] >> 64 - KEY_BITS
+    return keys
+
+
+def _as_array(digests: list[bytes]) -> Array:
+    return np.frombuffer(b"".join(digests), "<u8").reshape(-1, 2)

@@ -1,0 +1,66 @@
+import re
+from pathlib import Path
+
+import pytest
+from typer.main import get_command
+
+from dedup.cli.app import app
+from dedup.cli.status import Status
+from dedup.output import views
+
+ROOT = Path(__file__).parent.parent
+REFERENCE = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+PROGRAM = get_command(app)
+each_command = pytest.mark.parametrize("name", PROGRAM.commands)
+
+
+def section(heading):
+    found = re.search(rf"^## {heading}\n(.*?)(?=^## |\Z)", REFERENCE, re.M | re.S)
+    assert found, f"docs/commands.md has no section '{heading}'"
+    return found[1]
+
+
+def flags(command):
+    return {flag for each in command.params for flag in each.opts if flag.startswith("-")}
+
+
+def flags_in_tables(text):
+    first_cells = re.findall(r"^\| (.*?) \|", text, re.M)
+    return set(re.findall(r"`(--?[a-z][a-z-]*)", " ".join(first_cells)))
+
+
+@each_command
+def test_a_command_is_listed_and_has_a_section_with_an_example(name):
+    assert f"[`{name}`](#{name})" in REFERENCE
+    assert f"\ndedup {name}" in section(name)
+
+
+@each_command
+def test_every_option_is_in_the_reference(name):
+    documented = flags_in_tables(section(name) + section("Shared options"))
+    assert flags(PROGRAM.commands[name]) - documented == set()
+
+
+def test_the_reference_has_no_option_that_the_program_lacks():
+    real = set().union(*map(flags, PROGRAM.commands.values()))
+    assert flags_in_tables(REFERENCE) - real == set()
+
+
+@each_command
+def test_help_explains_every_parameter_and_has_an_example(name):
+    command = PROGRAM.commands[name]
+    assert command.help
+    assert f"dedup {name}" in command.epilog
+    assert [each.name for each in command.params if not each.help] == []
+
+
+def test_the_columns_of_every_result_are_in_the_reference():
+    results = [each for each in vars(views).values() if isinstance(each, views.View)]
+    assert results
+    for view in results:
+        assert f"`{', '.join(view.columns)}`" in REFERENCE
+
+
+def test_every_exit_status_is_in_the_reference():
+    listed = re.findall(r"^\| (\d+) \|", section("Exit status"), re.M)
+    assert list(map(int, listed)) == list(Status)

@@ -6,6 +6,7 @@ from dataclasses import is_dataclass
 from typing import Any
 
 import typer
+from typer.core import TyperArgument, TyperCommand
 
 from dedup.cli.console import Console
 from dedup.cli.status import exit_status
@@ -23,7 +24,29 @@ def register(app: typer.Typer, *functions: Callable[..., None]) -> None:
         description, _, examples = (inspect.getdoc(function) or "").partition(_EXAMPLES)
         # Click does not rewrap a paragraph that starts with \b.
         epilog = f"\b\n{_EXAMPLES}{examples}"
-        app.command(function.__name__, help=description, epilog=epilog)(_flattened(function))
+        add = app.command(function.__name__, cls=_Command, help=description, epilog=epilog)
+        add(_flattened(function))
+
+
+class _Command(TyperCommand):
+    """Shows arguments as their metavars are written, without Typer's braces and Python types."""
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        return ["[OPTIONS]", *(metavar for metavar, _ in self._arguments())]
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        options = filter(None, (each.get_help_record(ctx) for each in self._options(ctx)))
+        for title, records in (("Arguments", self._arguments()), ("Options", list(options))):
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records)
+
+    def _arguments(self) -> list[tuple[str, str]]:
+        arguments = (each for each in self.params if isinstance(each, TyperArgument))
+        return [(each.metavar or "", each.help or "") for each in arguments]
+
+    def _options(self, ctx: Any) -> list[Any]:
+        return [each for each in self.get_params(ctx) if not isinstance(each, TyperArgument)]
 
 
 def _flattened(function: Callable[..., None]) -> Callable[..., None]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from dedup.output.cells import each_distinct
+from dedup.output.cells import each_distinct, row_count
 from dedup.output.csv import csv_lines
 from dedup.output.jsonl import json_lines
 from dedup.output.table import Cells, labelled, table
@@ -27,7 +27,7 @@ class View:
             return json_lines(self.columns, batches)
         if form == "csv":
             return csv_lines(self.columns, batches, terminal)
-        shown = map(self.cells, batches)
+        shown = map(self.cells, filter(row_count, batches))
         if self.one_record:
             return (labelled({name: cells[name][0] for name in cells}) for cells in shown)
         return table(shown, flush_right=("cluster", "similarity", "line"))

@@ -1,0 +1,50 @@
+import sqlite3
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def stock_parameter_limit():
+    """Some systems' SQLite takes far more parameters than a stock build."""
+    connect = sqlite3.connect
+
+    def limited(*arguments, **options):
+        connection = connect(*arguments, **options)
+        connection.setlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER, 32766)
+        return connection
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sqlite3, "connect", limited)
+        yield
+
+
+@pytest.fixture
+def tiny_steps(monkeypatch):
+    """Shrink every batch, page and run, so that a small corpus crosses all their edges."""
+    for name, value in {
+        "indexing.batches.BATCH_ITEMS": 7,
+        "store.writer.COMMIT_TEXTS": 10,
+        "store.runs._SLICE_ENTRIES": 1024,
+        "store.runs._CACHED_ENTRIES": 600,
+        "store.snapshot._TEXTS_AT_ONCE": 16,
+        "store.texts._BLOCK_BYTES": 900,
+        "store.texts.RECORDS_AT_ONCE": 32,
+        "search.verify.TILE_BYTES": 4000,
+        "search.verify._SHINGLED_AT_ONCE": 1500,
+        "search.query._PAIRS_AT_ONCE": 20,
+        "search.links._PAIRS_AT_ONCE": 30,
+        "search.clusters.FIRST_QUOTA": 1,
+        "search.clusters.ROWS_AT_ONCE": 9,
+        "search.pairs.ROWS_AT_ONCE": 9,
+    }.items():
+        monkeypatch.setattr(f"dedup.{name}", value)
+
+
+@pytest.fixture(params=["ordinary steps", "tiny steps"])
+def any_steps(request):
+    if request.param == "tiny steps":
+        request.getfixturevalue("tiny_steps")

@@ -1,0 +1,22 @@
+import numpy as np
+
+from dedup.indexing.choices import Choices
+from dedup.parallel import Crew
+from dedup.search.buckets import buckets_in
+from dedup.store import runs
+from dedup.store.database import PrivateDatabase
+from dedup.store.writer import RunBuffer
+
+
+def test_buckets_span_runs_up_to_the_highest_text_number():
+    firsts = [0, 1 << 24, (1 << 32) - 3]
+    keys = [[5, 1 << 39, 7], [8, 5, 9], [1 << 39 | 5, 1 << 39, 5]]
+    database = PrivateDatabase(Choices().for_new_index(), on_disk=False)
+    with database.writing() as sql:
+        for first, some in zip(firsts, keys, strict=True):
+            buffer = RunBuffer(first)
+            buffer.add(first + 3, 3, {runs.Kind.BANDS: (np.array(some, np.uint64), np.arange(3))})
+            buffer.write(sql)
+        buckets = buckets_in(sql, runs.list_runs(sql, runs.Kind.BANDS), Crew())
+    found = [buckets.row(at).tolist() for at in range(buckets.size)]
+    assert found == [[0, (1 << 24) + 1, (1 << 32) - 1], [1, (1 << 32) - 2]]

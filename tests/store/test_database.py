@@ -1,0 +1,74 @@
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+import dedup
+from tests import brute
+
+
+def test_a_missing_index_is_not_created_unasked(tmp_path):
+    with pytest.raises(dedup.StoreError, match="dedup index"):
+        dedup.Index(tmp_path / "dedup.db", create=False)
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("journal", ["DELETE", "WAL", None])
+def test_someone_elses_file_is_refused_untouched(tmp_path, journal):
+    path = tmp_path / "theirs.db"
+    if journal:
+        with closing(sqlite3.connect(path)) as theirs:
+            theirs.executescript(f"PRAGMA journal_mode = {journal}; CREATE TABLE documents (id)")
+    else:
+        path.write_text("not a database at all")
+    before = path.read_bytes()
+    with pytest.raises(dedup.StoreError, match="not a dedup index"):
+        dedup.Index(path)
+    assert list(tmp_path.iterdir()) == [path]
+    assert path.read_bytes() == before
+
+
+def test_a_closed_index_is_one_file_that_queries_leave_as_it_is(tmp_path):
+    path = tmp_path / "what? 100% #1.db"
+    with dedup.Index(path) as index:
+        index.add({"a": "red fox"})
+    before = path.read_bytes()
+    with dedup.Index(path) as index:
+        assert len(index.query("red fox")) == 1
+    assert list(tmp_path.iterdir()) == [path]
+    assert path.read_bytes() == before
+    with pytest.raises(dedup.StoreError, match="closed"):
+        index.query("red fox")
+
+
+def test_a_first_run_that_fails_leaves_no_file(tmp_path):
+    with pytest.raises(dedup.SourceError), dedup.Index(tmp_path / "dedup.db") as index:
+        index.sync(tmp_path / "mistyped")
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_an_error_in_the_callers_code_keeps_what_was_added(tmp_path):
+    index = dedup.Index(tmp_path / "dedup.db")
+    index.add({"a": "red fox"})
+    with pytest.raises(KeyError), index:
+        raise KeyError
+    with dedup.Index(tmp_path / "dedup.db") as index:
+        assert index.info().documents == 1
+
+
+def test_the_callers_own_sqlite_errors_pass_through():
+    def documents():
+        with closing(sqlite3.connect(":memory:")) as theirs:
+            yield from theirs.execute("SELECT id, text FROM missing")
+
+    with dedup.Index() as index, pytest.raises(sqlite3.OperationalError, match="missing"):
+        index.add(documents())
+
+
+def test_changing_the_index_while_iterating_it_is_refused_not_a_deadlock():
+    with dedup.Index() as index:
+        index.add(brute.families(1))
+        pairs = index.pairs()
+        with pytest.raises(dedup.UsageError, match="list"):
+            index.remove([next(pairs).a])
+        pairs.close()

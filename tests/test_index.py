@@ -1,0 +1,77 @@
+import random
+from pathlib import Path
+
+import pytest
+
+import dedup
+from tests import brute
+
+CORPORA = Path(__file__).parent.parent / "corpora"
+
+
+def all_answers(index, corpus):
+    return (
+        index.clusters(),
+        index.clusters(linkage="connected"),
+        list(index.pairs()),
+        [index.query(text, top=3) for text in corpus.values()],
+    )
+
+
+@pytest.mark.parametrize(("steps", "workers"), [(1, 2), (7, 1), (7, 2)])
+def test_order_steps_and_workers_make_no_difference(tiny_steps, tmp_path, steps, workers):
+    corpus = brute.families(7)
+    with dedup.Index(workers=1) as index:
+        index.add(corpus)
+        expected = all_answers(index, corpus)
+    entries = list(corpus.items())
+    random.Random(steps).shuffle(entries)
+    for step in range(steps):
+        with dedup.Index(tmp_path / "dedup.db", workers=workers) as index:
+            index.add(entries[step::steps])
+    with dedup.Index(tmp_path / "dedup.db", workers=workers) as index:
+        assert all_answers(index, corpus) == expected
+
+
+def test_settings_are_stored_and_others_are_refused(tmp_path):
+    path = tmp_path / "dedup.db"
+    dedup.Index(path, unit="char", threshold=0.8).close()
+    with dedup.Index(path, k=5, stem="none") as index:
+        assert (index.info().unit, index.info().threshold) == ("char", 0.8)
+    with pytest.raises(dedup.StoreError, match=r"k 5, not 4.*dedup rebuild -k 4"):
+        dedup.Index(path, k=4)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"threshold": 7},
+        {"threshold": 0},
+        {"threshold": float("nan")},
+        {"k": 0},
+        {"unit": "line"},
+        {"stem": "klingon"},
+        {"bands": 20},
+        {"workers": 0},
+    ],
+)
+def test_bad_settings_are_usage_errors_and_create_nothing(tmp_path, options):
+    with pytest.raises(dedup.UsageError):
+        dedup.Index(tmp_path / "dedup.db", **options)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_the_sample_gives_what_its_readme_says():
+    with dedup.Index.temporary() as index:
+        assert index.sync(CORPORA / "sample") == dedup.Summary(added=43, empty=1)
+        assert [len(cluster.duplicates) for cluster in index.clusters()] == [2] * 3 + [1] * 6
+        assert len(list(index.pairs())) == 15
+        [answer] = index.query_paths(CORPORA / "query.txt")
+    assert [round(match.similarity, 2) for match in answer.matches] == [0.87, 0.82, 0.78]
+
+
+def test_every_public_name_exists_and_every_error_is_a_dedup_error():
+    public = {name: getattr(dedup, name) for name in dedup.__all__}
+    errors = [value for name, value in public.items() if name.endswith("Error")]
+    assert len(errors) == 4
+    assert all(issubclass(error, dedup.DedupError) for error in errors)

@@ -92,9 +92,11 @@ class Console:
                     bar_format="{desc}: {n:,}{unit} [{elapsed}, {rate_noinv_fmt}]",
                     unit_scale=True,
                     miniters=1,
+                    initial=count,
                     leave=False,
                 )
-            self._bars[stage].update(count)
+            else:
+                self._bars[stage].update(count)
 
     def _close_bars(self) -> None:
         with self._lock:

@@ -36,6 +36,8 @@ class Destination:
     def check(self, inputs: Sequence[str] = (), index: str | None = None) -> None:
         """Refuse, before any work, a file that cannot or must not be written."""
         if self.file is None:
+            if sys.stdout is None:
+                raise DedupError("Standard output is closed: give -o a file.")
             return
         target = Path(os.path.realpath(self.file))
         if target.is_dir() or self.file.endswith(("/", os.sep)):

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from dedup.cli.console import Console
+from dedup.errors import SourceError
 from dedup.output.text import counted, percent
 from dedup.results import Info, Skipped, Summary
 
@@ -27,10 +28,14 @@ def skip_counts(skipped: Sequence[Skipped]) -> str:
     return f" Skipped {len(skipped):,} ({counts})." if skipped else ""
 
 
-def warn_of_skips(console: Console, skipped: Sequence[Skipped], how_to_list: str) -> None:
+def report_skips(console: Console, read: Summary, how_to_list: str) -> None:
+    """Name the first few. If there was nothing else, fail: "no duplicates" would mislead."""
+    skipped = read.skipped
     for each in skipped[:_SKIPS_NAMED]:
         place = f"line {each.line} of " if each.line else ""
         console.warn(f"Skipped {place}{each.source!r}. {each.detail}")
+    if skipped and not read.added and not read.unchanged:
+        raise SourceError(f"Nothing could be read.{skip_counts(skipped)}")
     if len(skipped) > _SKIPS_NAMED:
         console.warn(f"Skipped {len(skipped) - _SKIPS_NAMED:,} more: {how_to_list} lists them all.")
 

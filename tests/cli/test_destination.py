@@ -103,3 +103,9 @@ def test_a_full_standard_output_is_one_line(start):
     with open("/dev/full", "wb") as full, start("pairs", stdout=full) as process:
         (message,) = process.communicate()[1].splitlines()
     assert (process.returncode, b"No space" in message) == (1, True)
+
+
+def test_a_closed_standard_output_is_one_line(start):
+    with start("info", preexec_fn=lambda: os.close(1)) as process:
+        (message,) = process.communicate()[1].splitlines()
+    assert (process.returncode, b"closed" in message) == (1, True)

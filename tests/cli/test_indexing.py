@@ -82,3 +82,9 @@ def test_what_is_skipped_is_named_counted_and_listed(run, rows):
 def test_nothing_skipped_is_an_empty_list(docs, run):
     run("index docs")
     assert run("info --skipped").stdout == ""
+
+
+@pytest.mark.parametrize("command", ["index", "scan"])
+def test_reading_nothing_at_all_is_a_failure(run, command):
+    Path("image.bin").write_bytes(bytes(range(256)))
+    assert "Nothing could be read" in run(f"{command} image.bin", status=1).stderr

@@ -20,7 +20,7 @@ from dedup.cli.options import (
     Workers,
 )
 from dedup.cli.status import finish
-from dedup.cli.summaries import reading_notes, recall_note, skip_counts, warn_of_skips
+from dedup.cli.summaries import reading_notes, recall_note, report_skips, skip_counts
 from dedup.output import views
 from dedup.output.cells import row_count
 from dedup.output.text import counted
@@ -56,7 +56,7 @@ def scan(
         progress=console.progress,
     ) as index:
         read = index.sync(*paths, **reading.given())
-        warn_of_skips(console, read.skipped, "`dedup index`, then `dedup info --skipped`,")
+        report_skips(console, read, "`dedup index`, then `dedup info --skipped`,")
         recall = recall_note(index.info()) if banding.chosen else ""
         batches = found.count(_cluster_columns(index, None, clustering))
         if destination.write(views.CLUSTERS, batches, console):

@@ -18,7 +18,7 @@ from dedup.cli.options import (
     Threshold,
     Workers,
 )
-from dedup.cli.summaries import reading_notes, recall_note, skip_counts, warn_of_skips
+from dedup.cli.summaries import reading_notes, recall_note, report_skips, skip_counts
 from dedup.output import views
 from dedup.output.columns import columns_of
 from dedup.output.text import counted
@@ -52,8 +52,8 @@ def index(
         progress=console.progress,
     ) as opened:
         done = opened.sync(*paths, **reading.given())
+        report_skips(console, done, "`dedup info --skipped`")
         recall = recall_note(opened.info()) if banding.chosen else ""
-    warn_of_skips(console, done.skipped, "`dedup info --skipped`")
     counts = [f"{counted(done.added, 'document')} added{reading_notes(done)}"]
     counts += [f"{done.unchanged:,} unchanged"] if done.unchanged else []
     counts += [f"{done.removed:,} removed"] if done.removed else []

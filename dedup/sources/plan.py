@@ -1,0 +1,20 @@
+"""Everything that a format's reader is told about how to read."""
+
+from dataclasses import dataclass, field
+
+from dedup.sources.fields import Fields
+
+DEFAULT_MAX_SIZE = 256_000_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    fields: Fields = field(default_factory=Fields)
+    encoding: str | None = None
+    """The user's, which overrides all marks, declarations and guesses."""
+    lines: bool = False
+    main_content: bool = False
+    max_size: int = DEFAULT_MAX_SIZE
+    """Bytes of text in one document."""
+    needs_field: bool = False
+    """Whether a table without the text field is an error, and not one document."""

@@ -11,13 +11,15 @@ from dedup.sources.failures import NoTextFieldError, ReadError
 from dedup.sources.fields import Fields, Record, field_paths
 from dedup.sources.formats.batch import BATCH_BYTES, Batch
 from dedup.sources.formats.text import HEAD_BYTES, check_head
+from dedup.sources.plan import Plan
 
 _FIELDS_REMEMBERED = 100
 _LINES_SAMPLED = 8
 
 
-def read(stream: BinaryIO, name: str, fields: Fields) -> Iterator[Batch]:
+def read(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
     """A whole file. If none of its records has the text field, that is one error and not many."""
+    fields = plan.fields
     parser = LineParser(name, fields)
     held: list[Batch] = []
     while lines := stream.readlines(BATCH_BYTES):

@@ -17,6 +17,7 @@ from dedup.sources.formats.batch import Batch
 from dedup.sources.names import STDIN
 from dedup.sources.options import check_reading
 from dedup.sources.pieces import Piece, Source, Status
+from dedup.sources.plan import Plan
 from dedup.sources.streams import open_file, open_pipe
 from dedup.sources.walk import Found, Walk, locate
 
@@ -95,11 +96,11 @@ def _batches(found: Found, form: Format, fields: Fields) -> Iterator[Batch]:
     try:
         if isinstance(found.state, os.stat_result):
             with open_file(found.path, found.state.st_size) as file:
-                yield from form.read(file, found.name, fields)
+                yield from form.read(file, found.name, Plan(fields))
         else:
             with open_pipe(found.path) as pipe:
                 form, stream = sniff(pipe) if form is TEXT else (form, pipe)
-                yield from form.read(stream, found.name, fields)
+                yield from form.read(stream, found.name, Plan(fields))
     except OSError as error:
         raise from_system(error) from None
 

@@ -1,28 +1,28 @@
 """The formats, and how to tell which one a source has.
 
-A reader takes a buffered binary stream, the source's name and the `Fields`. It yields batches, and
+A reader takes a buffered binary stream, the source's name and the `Plan`. It yields batches, and
 raises `ReadError` if it cannot go on. It never sees a path, so it serves files and pipes alike.
 """
 
 from collections.abc import Callable, Iterator
 from typing import BinaryIO, NamedTuple
 
-from dedup.sources.fields import Fields
 from dedup.sources.formats import jsonl, text
 from dedup.sources.formats.batch import Batch
+from dedup.sources.plan import Plan
 from dedup.sources.streams import COMPRESSION_SUFFIXES, put_back
 
 
 class Format(NamedTuple):
-    read: Callable[[BinaryIO, str, Fields], Iterator[Batch]]
+    read: Callable[[BinaryIO, str, Plan], Iterator[Batch]]
     has_fields: bool
 
 
-def _read_records_or_text(stream: BinaryIO, name: str, fields: Fields) -> Iterator[Batch]:
+def _read_records_or_text(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
     """Spark, pandas and many data sets call JSON Lines `.json`. One value alone is a document."""
     lines, stream = _first_lines(stream)
     form = JSON_LINES if len(lines) > 1 and jsonl.begins_with(lines) else TEXT
-    return form.read(stream, name, fields)
+    return form.read(stream, name, plan)
 
 
 TEXT = Format(text.read, has_fields=False)

@@ -8,21 +8,22 @@ from contextlib import suppress
 from typing import BinaryIO
 
 from dedup.sources.failures import NotTextError, ReadError
-from dedup.sources.fields import Fields, encode_items
+from dedup.sources.fields import encode_items
 from dedup.sources.formats.batch import Batch
+from dedup.sources.plan import Plan
 
 HEAD_BYTES = 8192
 _CONTROL_BYTE = re.compile(rb"[\x00-\x06\x0e-\x19\x1c-\x1f]")
 _WIDE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
 
 
-def read(stream: BinaryIO, name: str, fields: Fields) -> Iterator[Batch]:
+def read(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
     data = stream.read(HEAD_BYTES)
     check_head(data)
     if len(data) == HEAD_BYTES:
         data += stream.read()
     text = _as_utf8(data)
-    yield Batch((name,), (_as_items(text) if fields.items else text,), (0,))
+    yield Batch((name,), (_as_items(text) if plan.fields.items else text,), (0,))
 
 
 def check_head(head: bytes) -> None:

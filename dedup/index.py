@@ -11,7 +11,9 @@ from dedup.answers import answer
 from dedup.errors import StoreError, UsageError
 from dedup.indexing import edits
 from dedup.indexing.batches import Text, as_bytes
+from dedup.indexing.check import check
 from dedup.indexing.choices import Choices
+from dedup.indexing.rebuild import rebuild
 from dedup.indexing.sync import sync
 from dedup.parallel import Crew, Progress
 from dedup.results import Answer, Cluster, Columns, Info, Match, Pair, Skipped, Summary
@@ -67,6 +69,8 @@ class Index:
             self._open(os.fspath(path), choices, create)
 
     def _open(self, shown: str, choices: Choices, create: bool) -> None:
+        if not shown:
+            raise UsageError("The index's path is empty: name a file, such as dedup.db.")
         path = Path(os.path.realpath(shown))
         if databases.is_missing(path):
             if not create:
@@ -127,10 +131,34 @@ class Index:
         """Add (id, text) pairs. One replaces an earlier document added under the same id."""
         return edits.add(self._database, documents, self._crew)
 
-    def remove(self, ids: Iterable[str], *, source: PathLike | None = None) -> int:
-        """Forget documents and erase their texts. Returns how many there were."""
+    def remove(self, ids: Iterable[str] | None = None, *, source: PathLike | None = None) -> int:
+        """Forget documents and erase their texts. Returns how many there were.
+
+        `source` is a file or folder. Alone, it stands for all of its documents.
+        """
+        if ids is None and source is None:
+            raise UsageError("Name what to remove: give ids, a source, or both.")
+        listed = None if ids is None else _as_strings("ids", ids)
         name = None if source is None else os.fspath(source)
-        return edits.remove(self._database, _as_strings("ids", ids), name)
+        return edits.remove(self._database, listed, name, self._base)
+
+    def rebuild(
+        self,
+        *,
+        threshold: float | None = None,
+        unit: Unit | None = None,
+        k: int | None = None,
+        stem: str | None = None,
+        bands: int | None = None,
+        rows: int | None = None,
+    ) -> None:
+        """Change settings and reclaim space, from the stored texts and all at once."""
+        rebuild(self._database, Choices(threshold, unit, k, stem, bands, rows), self._crew)
+
+    def check(self) -> list[str]:
+        """What is wrong with the index, each with its remedy. Empty if it is sound."""
+        with self._database.snapshot() as snapshot:
+            return check(snapshot, self._crew)
 
     def query(
         self, text: Text, *, threshold: float | None = None, top: int | None = None

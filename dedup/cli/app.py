@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from dedup.cli.command import register
-from dedup.cli.commands import clustering, comparing, indexing, querying
+from dedup.cli.commands import clustering, comparing, indexing, querying, upkeep
 from dedup.version import VERSION
 
 app = typer.Typer(
@@ -31,6 +31,9 @@ register(
     clustering.pairs,
     comparing.compare,
     indexing.info,
+    upkeep.remove,
+    upkeep.check,
+    upkeep.rebuild,
 )
 
 

@@ -17,7 +17,7 @@ from dedup.output.text import visible
 if TYPE_CHECKING:
     from tqdm import tqdm
 
-_UNITS = {"reading": " documents", "checking": " pairs"}
+_UNITS = {"reading": " documents", "checking": " pairs", "verifying": " texts"}
 
 
 def say(line: str) -> None:

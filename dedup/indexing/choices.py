@@ -48,6 +48,22 @@ class Choices:
             raise UsageError("Give both bands and rows, or neither to have them chosen.")
         return Settings(threshold, shingling, Banding(self.bands, self.rows))
 
+    def applied_to(self, stored: Settings) -> Settings:
+        """For a rebuild. A new unit brings its own k, and a threshold its own bands."""
+        old, banding = stored.shingling, stored.banding
+        unit = self.unit or old.unit
+        if (unit == "item") != (old.unit == "item"):
+            raise UsageError("Items and texts are read differently: index them into a new file.")
+        keeps_bands = self.threshold is None or self.bands or self.rows
+        return Choices(
+            self.threshold or stored.threshold,
+            unit,
+            self.k or (old.k if unit == old.unit else None),
+            old.stem if self.stem is None else self.stem,
+            self.bands or banding.bands if keeps_bands else None,
+            self.rows or banding.rows if keeps_bands else None,
+        ).for_new_index()
+
     def check_against(self, stored: Settings, subject: str) -> None:
         has = _flat(stored)
         asked = {name: value for name, value in asdict(self).items() if value is not None}

@@ -1,10 +1,13 @@
 """Documents that a program hands in or takes out, not files."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
 
 from dedup.errors import UsageError
 from dedup.indexing.batches import Text, as_bytes, batched
+from dedup.indexing.lookup import find_documents, find_sources
 from dedup.indexing.pipeline import store_texts
+from dedup.indexing.roots import lineage
 from dedup.indexing.sync import Update
 from dedup.parallel import Crew
 from dedup.results import Summary
@@ -12,7 +15,7 @@ from dedup.sources import Piece, Source, Status
 from dedup.store import documents
 from dedup.store.database import Database
 from dedup.store.schema import LIBRARY, POSITION_BITS
-from dedup.store.writer import writer_of
+from dedup.store.writer import Writer, writer_of
 
 Entries = Iterable[tuple[str, Text]] | Mapping[str, Text]
 
@@ -26,8 +29,7 @@ def add(database: Database, entries: Entries, crew: Crew) -> Summary:
         batches = ((list(batch), list(batch.values())) for batch in latest)
         for ids, texts in store_texts(writer, batches, crew):
             removed += documents.forget(sql, documents.in_library(sql, ids))
-            first = documents.next_in_library(sql)
-            documents.put(sql, range(first, first + len(ids)), ids, texts)
+            documents.put(sql, documents.room_in_library(sql, len(ids)), ids, texts)
             added += len(ids)
             empty += texts.count(None)
     return Summary(added=added, removed=removed, empty=empty)
@@ -61,21 +63,22 @@ def _pieces(texts: Iterable[Text], items: bool) -> Iterator[Piece]:
     yield Piece(source, Status.DONE)
 
 
-def remove(database: Database, ids: Sequence[str], source: str | None) -> int:
-    """Forget the documents with these ids, looking only in `source` if one is named."""
+def remove(database: Database, ids: Sequence[str] | None, source: str | None, base: Path) -> int:
+    """Forget the documents with these ids, or without ids all at or beneath `source`."""
     with writer_of(database) as writer:
-        found = documents.with_ids(writer.sql, ids)
-        stored = writer.snapshot.sources() if any(n >> POSITION_BITS for n, _ in found) else []
-        names = {LIBRARY: "", **{each.number: each.name for each in stored}}
-        owners: dict[str, int] = {}
-        for number, id_ in set(found):
-            if source not in (None, names[number >> POSITION_BITS]):
-                continue
-            if owners.setdefault(id_, number) != number:
-                both = sorted(names[n >> POSITION_BITS] for n in (number, owners[id_]))
-                raise UsageError(
-                    f"The id {id_!r} is in both {both[0]!r} and {both[1]!r}, so nothing was "
-                    "removed: name the source too."
-                )
-        documents.expire(writer.sql, list({n >> POSITION_BITS for n in owners.values()}))
-        return documents.forget(writer.sql, list(owners.values()))
+        sql, snapshot = writer.sql, writer.snapshot
+        if ids is None:
+            touched = {each.number for each in find_sources(snapshot, source or "", base)}
+            _expire(writer, touched, base)
+            return documents.forget_sources(sql, list(touched))
+        numbers = set(find_documents(snapshot, ids, source, base).values())
+        _expire(writer, {number >> POSITION_BITS for number in numbers} - {LIBRARY}, base)
+        return documents.forget(sql, list(numbers))
+
+
+def _expire(writer: Writer, sources: set[int], base: Path) -> None:
+    """These files, and any archives around them, no longer match what the index has of them."""
+    if sources:
+        stored = writer.snapshot.sources()
+        names = {name for s in stored if s.number in sources for name in lineage(s.name, base)}
+        documents.expire(writer.sql, [each.number for each in stored if each.name in names])

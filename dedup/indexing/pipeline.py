@@ -6,6 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from dedup.parallel import Crew
+from dedup.ragged import Array
 from dedup.settings import Settings
 from dedup.sketch.shingles import shingle_sets
 from dedup.sketch.signatures import sketch
@@ -13,7 +14,7 @@ from dedup.sketch.words import decode
 from dedup.store import texts as stored
 from dedup.store.documents import TextNumbers
 from dedup.store.runs import Kind
-from dedup.store.writer import NewTexts, Numbered, Writer, digest_keys
+from dedup.store.writer import Keys, NewTexts, Numbered, Writer, digest_keys
 
 Batch = TypeVar("Batch")
 
@@ -40,23 +41,25 @@ def store_texts(
 
 
 def prepare(numbered: Numbered, settings: Settings, level: int) -> NewTexts:
-    """Everything that is derived from the new texts of a batch."""
     texts = numbered.new_texts
+    records, keys = derive(texts, numbered.digests, settings)
+    if not (sizes := records["shingles"]).all():
+        texts = [text if size else b"" for text, size in zip(texts, sizes, strict=True)]
+    blocks = stored.compress(texts, numbered.first, records, level)
+    return NewTexts(numbered.first, records, blocks, keys)
+
+
+def derive(texts: Sequence[bytes], digests: Array, settings: Settings) -> tuple[Array, Keys]:
+    """The records and keys of some texts. A blank one has an empty record and no keys."""
     sketches = sketch(shingle_sets(texts, settings.shingling), settings.banding)
     records = np.zeros(len(texts), stored.RECORD)
-    records["digest"] = numbered.digests
+    records["digest"] = digests
     records["shingles"] = sketches.sizes
     records["signature"] = sketches.signatures
     records["characters"] = [len(text if text.isascii() else decode(text)) for text in texts]
-
-    filled, band_keys = np.flatnonzero(sketches.sizes), sketches.keys
-    if len(filled) < len(texts):
-        records[sketches.sizes == 0] = 0
-        texts = [text if size else b"" for text, size in zip(texts, sketches.sizes, strict=True)]
-        band_keys = band_keys[filled]
-    keys = {
-        Kind.DIGESTS: (digest_keys(numbered.digests[filled]), filled),
-        Kind.BANDS: (band_keys, filled[:, None]),
+    records[sketches.sizes == 0] = 0
+    filled = sketches.sizes.nonzero()[0]
+    return records, {
+        Kind.DIGESTS: (digest_keys(digests[filled]), filled),
+        Kind.BANDS: (sketches.keys[filled], filled[:, None]),
     }
-    blocks = stored.compress(texts, numbered.first, records, level)
-    return NewTexts(numbered.first, records, blocks, keys)

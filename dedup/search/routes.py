@@ -26,9 +26,10 @@ def recall(settings: Settings) -> float:
 
 def warn_if_slow(settings: Settings, threshold: float) -> None:
     if threshold < settings.threshold and not bands_serve(settings, threshold):
-        useful = threshold >= scurve.LOWEST_BANDED_THRESHOLD
-        fix = f"`dedup rebuild -t {threshold:g}`" if useful else "`dedup rebuild` with a lower one"
+        fix = f"`dedup rebuild -t {threshold:g}` makes it quick"
+        if threshold < scurve.LOWEST_BANDED_THRESHOLD:
+            fix = f"`dedup rebuild` can tune it down to {scurve.LOWEST_BANDED_THRESHOLD}"
         warn(
             f"The index is tuned for a threshold of {settings.threshold:g}, so {threshold:g} "
-            f"takes a slower route to the same answers; {fix} tunes it anew."
+            f"takes a slower route that is as reliable; {fix}."
         )

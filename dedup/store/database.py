@@ -8,13 +8,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from pathlib import Path
+from traceback import walk_tb
 
 from sqlalchemy import URL, Connection, Engine, NullPool, QueuePool, StaticPool, create_engine
 
 from dedup.errors import StoreError
 from dedup.settings import Settings
 from dedup.store import locks, schema
-from dedup.store.faults import FAULTS, code_of, explain
+from dedup.store.faults import FAULTS, DamageError, code_of, explain
 from dedup.store.runs import RunCache
 from dedup.store.snapshot import Snapshot
 from dedup.store.sql import Sql
@@ -90,22 +91,34 @@ class PrivateDatabase(Database):
         super().__init__(subject, locks.Turns(exclusive=True))
         self.lasting = not on_disk
         driver = _connect("" if on_disk else ":memory:", 0)
-        self._finish = weakref.finalize(self, driver.close)
         driver.executescript(
             f"PRAGMA page_size = {schema.PAGE_SIZE}; PRAGMA journal_mode = MEMORY;"
             "PRAGMA secure_delete = OFF; PRAGMA cache_size = -65536"
         )
         engine = create_engine("sqlite://", creator=lambda: driver, poolclass=StaticPool)
         self._sql = Sql(engine.connect())
+        self._finish = weakref.finalize(self, _close_private, self._sql)
         with self.writing() as sql:
             schema.create(sql.connection, settings)
+
+    def stand_in_for(self, original: Database) -> None:
+        """Be built like the original, and speak of both when something fails."""
+        self.lasting = original.lasting
+        self.subject = f"{original.subject}, or its draft in $TMPDIR,"
+
+    def copy_over(self, target: Sql) -> None:
+        """Replace all that a writer's database holds, in one transaction."""
+        with self._explained():
+            if 20 * self._sql.value("PRAGMA freelist_count") > self._sql.value("PRAGMA page_count"):
+                self._sql.run("VACUUM")
+        target.connection.rollback()
+        self._sql.driver.backup(target.driver)
 
     def delete_if_empty(self) -> None:
         self.close()
 
     def close(self) -> None:
         super().close()
-        self._sql.connection.close()
         self._finish()
 
     def _reading(self) -> AbstractContextManager[Sql]:
@@ -233,13 +246,9 @@ def _beside(path: Path, ending: str) -> Path:
 
 def _raised_by_caller(fault: BaseException) -> bool:
     """Documents may be drawn from the caller's own database, whose errors are not ours."""
-    frame, outside = fault.__traceback__, False
-    while frame:
-        package = frame.tb_frame.f_globals.get("__name__", "").partition(".")[0]
-        if package not in ("sqlalchemy", "contextlib"):
-            outside = package != "dedup"
-        frame = frame.tb_next
-    return outside
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in walk_tb(fault.__traceback__)]
+    innermost = [module for module in modules if module.startswith("dedup.")][-1]
+    return not (isinstance(fault, DamageError) or innermost.startswith("dedup.store."))
 
 
 def _refuse_foreign(path: Path, shown: str) -> None:
@@ -285,6 +294,11 @@ def _start_log(sql: Sql) -> bool:
                 time.sleep(0.002)
     finally:
         sql.rows(f"PRAGMA busy_timeout = {int(_READER_WAIT * 1000)}")
+
+
+def _close_private(sql: Sql) -> None:
+    sql.connection.close()
+    sql.driver.close()
 
 
 def _leave_one_file(engine: Engine, path: Path, opener: int) -> None:

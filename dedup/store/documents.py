@@ -3,9 +3,14 @@
 import json
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
+from dedup.errors import StoreError
+from dedup.ragged import Array
 from dedup.results import Skipped
 from dedup.settings import Reading
 from dedup.store import schema
+from dedup.store.faults import DamageError
 from dedup.store.snapshot import StoredSource
 from dedup.store.sql import Sql, restored
 
@@ -76,16 +81,40 @@ def in_library(sql: Sql, ids: Sequence[str]) -> list[int]:
     return [number for (number,) in sql.matching(statement + " AND id IN ({names})", ids)]
 
 
-def next_in_library(sql: Sql) -> int:
-    return int(sql.value(f"SELECT coalesce(max(number), 0) + 1 FROM documents WHERE {_IN_LIBRARY}"))
+def room_in_library(sql: Sql, count: int) -> range:
+    first = sql.value(f"SELECT coalesce(max(number), 0) + 1 FROM documents WHERE {_IN_LIBRARY}")
+    if first + count > 1 << schema.POSITION_BITS:
+        raise StoreError("Over 4 billion documents have been added: start a new index.")
+    return range(first, first + count)
 
 
-def with_ids(sql: Sql, ids: Sequence[str]) -> list[tuple[int, str]]:
-    """The number and id of each document with one of these ids. Those of files take a scan."""
-    select, listed = "SELECT number, id FROM documents", " AND id IN ({names})"
-    rows = sql.matching(f"{select} INDEXED BY library_by_id WHERE {_IN_LIBRARY}{listed}", ids)
-    rows += sql.matching(f"{select} WHERE number >= {1 << schema.POSITION_BITS}{listed}", ids)
-    return [(number, restored(id_)) for number, id_ in rows]
+def with_ids(sql: Sql, ids: Sequence[str]) -> list[tuple[int, str, str]]:
+    """The number, id and source of each document with one of these ids. Files take a scan."""
+    added = f"SELECT number, id, '' FROM documents INDEXED BY library_by_id WHERE {_IN_LIBRARY}"
+    read = (
+        "SELECT documents.number, id, name FROM documents CROSS JOIN sources "
+        f"ON sources.number = documents.number >> 32 WHERE documents.number >= {1 << 32}"
+    )
+    rows = [
+        row for each in (added, read) for row in sql.matching(each + " AND id IN ({names})", ids)
+    ]
+    return [(number, restored(id_), restored(name)) for number, id_, name in rows]
+
+
+def copy(old: Sql, new: Sql, renumbering: Array) -> None:
+    """Copy all but the texts, whose new numbers are given. -1 stands for blank."""
+    for table in (schema.roots, schema.sources, schema.skipped):
+        if rows := old.rows(f"SELECT * FROM {table.name} ORDER BY rowid"):
+            new.put(table, *zip(*rows, strict=True))
+    statement = "SELECT number, id, coalesce(text, -1) FROM documents WHERE number > ? ORDER BY 1"
+    last, renumbering = -1, np.append(renumbering, -1)
+    while rows := old.rows(f"{statement} LIMIT 65536", last):
+        numbers, ids, texts = zip(*rows, strict=True)
+        if max(texts) >= len(renumbering) - 1:
+            raise DamageError("a document's text is missing")
+        renumbered = renumbering[list(texts)].tolist()
+        put(new, numbers, ids, [None if text < 0 else text for text in renumbered])
+        last = numbers[-1]
 
 
 def put_sources(sql: Sql, sources: Sequence[StoredSource]) -> None:

@@ -85,6 +85,21 @@ def read_range(sql: Sql, run: Run, keys: KeyRange) -> Array:
     return entries
 
 
+def checked_pages(sql: Sql, run: Run) -> Iterator[Array]:
+    """All entries of a run, some at a time, provided that each is where a lookup would seek it."""
+    statement = "SELECT * FROM run_pages WHERE number BETWEEN ? AND ? ORDER BY number"
+    for keys in key_ranges([run]):
+        rows = sql.rows(statement, *keys.pages(run))
+        entries = _entries([(page,) for _, page in rows])
+        pages = np.repeat(
+            [number & 0xFFFFFFFF for number, _ in rows], [len(p) // 8 for _, p in rows]
+        )
+        homes = (entries >> 1 >> 63 - run.page_bits).view(np.int64)
+        if not np.array_equal(pages, homes) or (entries[1:] < entries[:-1]).any():
+            raise DamageError("its keys are out of order")
+        yield entries
+
+
 def _entries(pages: list[tuple[bytes]]) -> Array:
     try:
         return np.frombuffer(b"".join([page for (page,) in pages]), "<u8")

@@ -95,6 +95,13 @@ class Snapshot:
             numbers, owned = (np.fromstring(cells or "", np.int64, sep=",") for cells in row)
             yield numbers, owned
 
+    def texts_in_use(self) -> Array:
+        """For each text number, whether a document has it."""
+        in_use = np.zeros(self.text_count, bool)
+        for _, numbers in self.documents_by_text():
+            in_use[numbers] = True
+        return in_use
+
     def ids(self, documents: Array) -> list[str]:
         statement = "SELECT documents.id FROM {wanted} CROSS JOIN documents ON number = value"
         ids = [id_ for (id_,) in self.sql.among(statement, documents)]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import zstandard
+from xxhash import xxh3_128_digest
 
 from dedup.ragged import Array, distinct, find, firsts, groups, offsets_of
 from dedup.settings import SIGNATURE_LENGTH
@@ -46,6 +47,14 @@ class Blocks(NamedTuple):
         starts = places["offset"]
         spans = zip(which, starts.tolist(), (starts + places["bytes"]).tolist(), strict=True)
         return [blocks[block][start:end] for block, start, end in spans]
+
+
+def verified(blocks: Blocks, records: Array) -> list[bytes]:
+    """The texts of these records, held to their digests."""
+    texts = blocks.texts(records)
+    if b"".join(map(xxh3_128_digest, texts)) != records["digest"].tobytes():
+        raise DamageError("a stored text is not the one that was added")
+    return texts
 
 
 def compress(texts: Sequence[bytes], first: int, records: Array, level: int) -> Blocks:

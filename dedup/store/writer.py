@@ -23,6 +23,9 @@ _ERASED_BYTES_AT_ONCE = 1 << 24
 # While adding in bulk, eight runs of a size become one. At rest each is 4 times all newer ones.
 _BULK_RATIO, _RESTING_RATIO = 1 / 7, 4.0
 
+Keys = dict[Kind, tuple[Array, Array]]
+"""Per kind, keys and the places of their texts in a batch."""
+
 
 class Numbered(NamedTuple):
     """The text number of each of some documents, and the texts among them that are new."""
@@ -39,8 +42,7 @@ class NewTexts(NamedTuple):
     first: int
     records: Array
     blocks: texts.Blocks
-    keys: dict[Kind, tuple[Array, Array]]
-    """Per kind, keys and the places of their texts among these."""
+    keys: Keys
 
 
 class RunBuffer:
@@ -55,7 +57,7 @@ class RunBuffer:
     def full(self) -> bool:
         return self._size >= COMMIT_ENTRIES or len(self.span) >= COMMIT_TEXTS
 
-    def add(self, stop: int, count: int, keys: dict[Kind, tuple[Array, Array]]) -> None:
+    def add(self, stop: int, count: int, keys: Keys) -> None:
         """Take `count` more texts. The keys' places count from the end of the span so far."""
         for kind, (some, places) in keys.items():
             entries = runs.entries_of(some, places + len(self.span)).ravel()

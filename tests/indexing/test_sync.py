@@ -66,7 +66,7 @@ def test_ids_may_repeat_across_sources_and_within_one(index):
     assert index.sync("b.jsonl", "a.jsonl") == Summary(added=5, empty=1, renamed=1)
     expected = [("x", "a.jsonl"), ("x~2", "a.jsonl"), ("x", "b.jsonl"), ("2", "b.jsonl")]
     assert found(index, "red fox") == expected
-    with pytest.raises(dedup.UsageError, match=r"'a\.jsonl' and 'b\.jsonl'"):
+    with pytest.raises(dedup.UsageError, match=r"'a\.jsonl:x' or 'b\.jsonl:x'"):
         index.remove(["x"])
 
 

@@ -1,4 +1,6 @@
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 
 import pytest
@@ -72,3 +74,19 @@ def test_changing_the_index_while_iterating_it_is_refused_not_a_deadlock():
         with pytest.raises(dedup.UsageError, match="list"):
             index.remove([next(pairs).a])
         pairs.close()
+
+
+def test_an_index_that_is_never_closed_ends_quietly_as_one_file(tmp_path):
+    program = """
+import dedup
+kept = [dedup.Index(path) for path in (None, "dedup.db")]
+for index in kept:
+    index.add({"a": "red fox", "b": "red fox"})
+unfinished = [index.pairs() for index in kept]
+list(map(next, unfinished))
+"""
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
+    with dedup.Index(tmp_path / "dedup.db") as index:
+        assert index.info().documents == 2
+    assert [path.name for path in tmp_path.iterdir()] == ["dedup.db"]

@@ -1,0 +1,72 @@
+"""Finding stored documents and sources by what a user calls them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from dedup.errors import UsageError
+from dedup.indexing.roots import lineage
+from dedup.sources import source_name
+from dedup.store import documents
+from dedup.store.schema import POSITION_BITS
+from dedup.store.snapshot import Snapshot, StoredSource
+
+
+def find_documents(
+    snapshot: Snapshot, ids: Sequence[str], source: str | None, base: Path
+) -> dict[str, int]:
+    """The number of the document that each id means, for those that mean one.
+
+    What is no id may be SOURCE:ID, as tables show it, or another spelling of a file's path.
+    """
+    within = None if source is None else {s.number for s in find_sources(snapshot, source, base)}
+    found = _matching(snapshot, {id_: [(None, id_)] for id_ in ids}, within)
+    unknown = {id_: list(_other_readings(id_, base)) for id_ in ids if id_ not in found}
+    return found | _matching(snapshot, unknown, within)
+
+
+def find_sources(snapshot: Snapshot, path: str, base: Path) -> list[StoredSource]:
+    """The sources at or beneath a path, or failing that a name as the index has it."""
+    stored = snapshot.sources()
+    for name in (source_name(path, base), path) if path else ():
+        if found := [source for source in stored if name in lineage(source.name, base)]:
+            return found
+    return []
+
+
+def _other_readings(id_: str, base: Path) -> Iterator[tuple[str, str]]:
+    yield from ((id_[:at], id_[at + 1 :]) for at, mark in enumerate(id_) if mark == ":")
+    if id_ and "\0" not in id_:
+        try:
+            name = source_name(id_, base)
+        except UnicodeError:
+            return
+        yield name, name
+
+
+def _matching(
+    snapshot: Snapshot,
+    readings: Mapping[str, Sequence[tuple[str | None, str]]],
+    within: set[int] | None,
+) -> dict[str, int]:
+    holders: dict[str, list[tuple[str, int]]] = {}
+    wanted = {id_ for some in readings.values() for _, id_ in some}
+    for number, id_, source in documents.with_ids(snapshot.sql, list(wanted)):
+        if within is None or number >> POSITION_BITS in within:
+            holders.setdefault(id_, []).append((source, number))
+    found = {}
+    for asked, some in readings.items():
+        meant = sorted(
+            holder
+            for name, id_ in some
+            for holder in holders.get(id_, [])
+            if name in (None, holder[0])
+        )
+        if len(meant) > 1:
+            (one, _), (other, _) = meant[:2]
+            raise UsageError(
+                f"The id {asked!r} is in both {repr(one) if one else 'the added documents'} and "
+                f"{other!r}: write it as {one + ':' + asked!r} or {other + ':' + asked!r}."
+            )
+        if meant:
+            found[asked] = meant[0][1]
+    return found

@@ -1,0 +1,43 @@
+"""A new index from the texts of an old one, which it then replaces in one transaction."""
+
+from collections.abc import Iterator
+from contextlib import closing
+
+import numpy as np
+
+from dedup.indexing.batches import BATCH_BYTES
+from dedup.indexing.choices import Choices
+from dedup.indexing.pipeline import store_texts
+from dedup.parallel import Crew
+from dedup.ragged import Array, slices
+from dedup.store import documents
+from dedup.store.database import Database, PrivateDatabase
+from dedup.store.faults import DamageError
+from dedup.store.snapshot import Snapshot
+from dedup.store.texts import verified
+from dedup.store.writer import writer_of
+
+
+def rebuild(database: Database, choices: Choices, crew: Crew) -> None:
+    with database.writing() as sql:
+        old = Snapshot(sql, database.cache)
+        settings = choices.applied_to(old.settings)
+        with closing(PrivateDatabase(settings, on_disk=True)) as draft:
+            draft.stand_in_for(database)
+            with writer_of(draft) as writer:
+                renumbering = np.full(old.text_count, -1)
+                for numbers, new_numbers in store_texts(writer, _texts_in_use(old), crew):
+                    renumbering[numbers] = [-1 if each is None else each for each in new_numbers]
+                documents.copy(old.sql, writer.sql, renumbering)
+            draft.copy_over(sql)
+
+
+def _texts_in_use(snapshot: Snapshot) -> Iterator[tuple[Array, list[bytes]]]:
+    wanted = snapshot.texts_in_use()
+    for numbers, records in snapshot.living_records():
+        numbers, records = numbers[wanted[numbers]], records[wanted[numbers]]
+        wanted[numbers] = False
+        for part in slices(records["bytes"], BATCH_BYTES):
+            yield numbers[part], verified(snapshot.blocks(records[part]), records[part])
+    if wanted.any():
+        raise DamageError("a document's text is missing")

@@ -1,0 +1,78 @@
+"""An index of format 1 gives these answers for ever."""
+
+import gzip
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+import dedup
+from dedup import Match, Pair
+from dedup.store.schema import FORMAT
+from tests import brute
+from tests.fixtures.make_index import FERRY
+
+FIXTURES = Path(__file__).parent.parent / "fixtures"
+FIRST, LATE, TICKETS = "docs/ferry.txt", "docs/ferry-late.txt", "docs/tickets.jsonl"
+
+
+def unpacked(version, folder):
+    path = folder / "old.db"
+    path.write_bytes(gzip.decompress((FIXTURES / f"format-{version}.db.gz").read_bytes()))
+    return path
+
+
+@pytest.fixture
+def index(tmp_path):
+    with dedup.Index(unpacked(1, tmp_path), create=False) as opened:
+        yield opened
+
+
+def test_it_opens_whole(index):
+    info = index.info()
+    assert (info.documents, info.distinct, info.empty, info.skipped) == (67, 65, 1, 1)
+    assert (info.unit, info.k, info.threshold, info.bands, info.rows) == ("word", 3, 0.7, 29, 4)
+    assert [(each.source, each.line) for each in index.skipped()] == [(TICKETS, 4)]
+    assert index.check() == []
+
+
+def test_it_gives_the_pinned_answers(index):
+    assert index.query(FERRY.upper()) == [
+        Match("copy", None, 1.0),
+        Match(FIRST, FIRST, 1.0),
+        Match(LATE, LATE, 15 / 17),
+    ]
+    assert index.query("καλημέρα, κόσμε") == [Match("caf\udce9", None, 1.0)]
+    assert index.query("a text that is erased") == []
+    assert list(index.pairs()) == [
+        Pair("copy", None, FIRST, FIRST, 1.0),
+        Pair("copy", None, LATE, LATE, 15 / 17),
+        Pair(LATE, LATE, FIRST, FIRST, 15 / 17),
+        Pair("t1", TICKETS, "t1~2", TICKETS, 10 / 14),
+    ]
+    assert brute.as_dict(index.clusters(keep="newest")) == {
+        FIRST: {"copy": 1.0, LATE: 15 / 17},
+        "t1": {"t1~2": 10 / 14},
+    }
+
+
+def test_it_can_still_be_changed(index):
+    index.add({"again": FERRY})
+    index.remove(source=TICKETS)
+    assert (index.info().distinct, index.check()) == (63, [])
+    index.rebuild(threshold=0.9)
+    assert [match.id for match in index.query(FERRY)] == ["again", "copy", FIRST]
+
+
+def test_the_tables_change_only_with_the_format_number(tmp_path):
+    def tables(path):
+        with closing(sqlite3.connect(path)) as database:
+            listed = database.execute("SELECT name FROM sqlite_schema").fetchall()
+            return {
+                name: database.execute(f"PRAGMA table_info({name})").fetchall()
+                for (name,) in listed
+            }
+
+    dedup.Index(tmp_path / "new.db").close()
+    assert tables(tmp_path / "new.db") == tables(unpacked(FORMAT, tmp_path))

@@ -1,0 +1,94 @@
+"""The ZIP file around an Office document or an e-book, unpacked within a budget."""
+
+import io
+import posixpath
+import struct
+import unicodedata
+import zipfile
+import zlib
+from collections.abc import Iterator
+from urllib.parse import unquote
+from xml.parsers.expat import ExpatError
+
+from dedup.sources.documents import faults, markup
+from dedup.sources.failures import ReadError
+
+MIN_BUDGET = 32_000_000
+"""Markup can be a hundred times its text, so a low limit on text does not apply to it."""
+
+_BLOCK_BYTES = 1 << 18
+_PICTURES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".gif", ".bmp")
+_DAMAGE = (zipfile.BadZipFile, zlib.error, struct.error, EOFError, ValueError, NotImplementedError)
+
+
+class Package:
+    def __init__(self, data: bytes, kind: str, max_size: int) -> None:
+        self.kind = kind
+        self._budget = self._left = max(max_size, MIN_BUDGET)
+        if not data.startswith(b"PK"):
+            raise faults.not_a(kind, data)
+        try:
+            self._zip = zipfile.ZipFile(io.BytesIO(data))
+        except _DAMAGE as error:
+            has_end = b"PK\x05\x06" in data[-(1 << 16) : -18]
+            raise faults.corrupt(kind, error) if has_end else faults.truncated(kind) from None
+        self._members = {_key(member.filename): member for member in self._zip.infolist()}
+
+    def __contains__(self, name: str) -> bool:
+        return _key(name) in self._members
+
+    def read(self, name: str) -> bytes:
+        return b"".join(self._blocks(name))
+
+    def parse(self, name: str, handler: markup.Handler) -> None:
+        try:
+            markup.parse(self._blocks(name), handler)
+        except (ExpatError, LookupError, ValueError) as error:  # The last two: a bad encoding.
+            raise faults.corrupt(self.kind, f"{name}: {error}") from None
+
+    def elements(self, name: str, *tags: str) -> dict[str, list[markup.Attributes]]:
+        listing = markup.Listing(*tags)
+        self.parse(name, listing)
+        return listing.found
+
+    def resolve(self, source: str, link: str) -> str:
+        """The member that a link in the member `source` points to."""
+        folder = posixpath.dirname(f"/{source}")
+        literal, unquoted = (
+            posixpath.normpath(posixpath.join(folder, path)).lstrip("/")
+            for path in (link, unquote(link.partition("#")[0]))
+        )
+        return literal if literal in self else unquoted
+
+    def unless_scan(self, text: str) -> str:
+        """Pictures without a word are a scan. With neither, the document is just empty."""
+        pictures = (name for name in self._members if name.endswith(_PICTURES))
+        if not text and any("thumbnail" not in name for name in pictures):
+            raise faults.no_text()
+        return text
+
+    def _blocks(self, name: str) -> Iterator[bytes]:
+        member = self._members.get(_key(name))
+        if member is None:
+            detail = f"It is not {self.kind}, or is damaged ({name} is missing): save it again."
+            raise ReadError("corrupt", detail)
+        if member.flag_bits & 1:
+            raise faults.password()
+        # The formats allow no other method, and zipfile puts no bound on the others' output.
+        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise faults.corrupt(self.kind, f"{name} has an unknown compression")
+        # zipfile stops at the stated size, so a member cannot gain by understating it.
+        self._left -= member.file_size
+        if self._left < 0:
+            detail = f"It unpacks to over {self._budget:,} bytes: raise --max-size."
+            raise ReadError("too large", detail)
+        try:
+            with self._zip.open(member) as stream:
+                while block := stream.read(_BLOCK_BYTES):
+                    yield block
+        except _DAMAGE as error:
+            raise faults.corrupt(self.kind, error) from None
+
+
+def _key(name: str) -> str:
+    return unicodedata.normalize("NFC", name).replace("\\", "/").lstrip("/").lower()

@@ -1,0 +1,192 @@
+"""Rich Text Format: the body with its tables and text boxes, then the notes.
+
+The striprtf library keeps deleted and hidden text, adds the addresses of links and drops notes, so
+its words would differ from those of the same document as DOCX.
+"""
+
+import re
+from dataclasses import dataclass, replace
+
+from dedup.sources.charsets import codec_of
+from dedup.sources.documents import faults
+from dedup.sources.documents.markup import MAX_DEPTH
+from dedup.sources.documents.prose import Prose
+from dedup.sources.encodings import to_utf8
+from dedup.sources.failures import NotTextError
+from dedup.sources.plan import Plan
+
+_START = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?=\{\\rtf)")
+_TOKEN = re.compile(
+    rb"\\(?P<word>[a-zA-Z]{1,32})(?P<number>-?\d{1,10})? ?|\\'(?P<hex>[0-9a-fA-F]{2})"
+    rb"|\\(?P<symbol>.)|(?P<brace>[{}])|(?P<text>[^\\{}]+)",
+    re.DOTALL,
+)
+_CHARACTERS = {
+    **{b"line": "\n", b"tab": " ", b"cell": "\n", b"nestcell": "\n", b"bullet": "•"},
+    **{b"emdash": "—", b"endash": "–", b"emspace": " ", b"enspace": " ", b"qmspace": " "},
+    **{b"lquote": "‘", b"rquote": "’", b"ldblquote": "“", b"rdblquote": "”"},
+    **{b"~": " ", b"_": "-", b"zwj": "\u200d", b"zwnj": "\u200c"},
+}
+_BREAKS = (b"par", b"sect", b"page", b"column", b"row", b"\n", b"\r")
+_UNSEEN = re.compile(
+    rb"(?:font|color|file|rev)tbl|stylesheet|info|pict|objdata|fldinst|(?:head|foot)er[lrf]?"
+    rb"|listtext|pntext|annotation|nonshppict|shprslt|nonesttables|sp|xe|tc|list(?:override)?table"
+)
+_ASIDES = (b"footnote", b"shptxt", b"dptxbxtext")
+_SEEN_THOUGH_STARRED = (*_ASIDES, b"shpinst", b"do")
+_CODE_PAGES = {b"mac": "mac-roman", b"pc": "cp437", b"pca": "cp850"}
+_FONT_CHARSETS = {
+    **{77: "mac-roman", 128: "cp932", 129: "cp949", 130: "johab", 134: "gbk", 136: "cp950"},
+    **{161: "cp1253", 162: "cp1254", 163: "cp1258", 177: "cp1255", 178: "cp1256"},
+    **{186: "cp1257", 204: "cp1251", 222: "cp874", 238: "cp1250", 254: "cp437", 255: "cp850"},
+}
+
+
+def is_rtf(data: bytes) -> bool:
+    return _START.match(data) is not None
+
+
+def extract(data: bytes, plan: Plan) -> str:
+    prose = Prose(plan.max_size)
+    if start := _START.match(data):
+        _Reader(prose, plan.encoding).read(data, start.end())
+        return prose.text()
+    try:  # Word processors open plain text under this name too.
+        text = to_utf8(data, plan.encoding)
+    except NotTextError:
+        raise faults.not_a("RTF", data) from None
+    if is_rtf(text):
+        return extract(text, replace(plan, encoding=None))
+    prose.add(text.decode())
+    return prose.text()
+
+
+@dataclass
+class _Group:
+    """What holds until the closing brace."""
+
+    unseen: bool = False
+    hidden: bool = False
+    deleted: bool = False
+    font: int | None = None
+    fallback_length: int = 1
+    aside: bytes | None = None
+
+    @property
+    def shows(self) -> bool:
+        return not (self.unseen or self.hidden or self.deleted)
+
+
+class _Reader:
+    def __init__(self, prose: Prose, override: str | None) -> None:
+        self._prose = prose
+        self._override = override and codec_of(override)
+        self._groups = [_Group()]
+        self._codec = "cp1252"
+        self._font_codecs: dict[int | None, str] = {}
+        self._default_font: int | None = None
+        self._bytes = bytearray()  # Gathered, since one character may be several escapes.
+        self._raw = False
+        self._high_surrogate = ""
+        self._fallback_left = 0
+        self._starred = False
+
+    def read(self, data: bytes, position: int) -> None:
+        while token := _TOKEN.match(data, position):
+            position = token.end()
+            if token["text"]:
+                self._gather(token["text"].translate(None, b"\r\n\0"), raw=True)
+            elif token["hex"]:
+                self._gather(bytes([int(token["hex"], 16)]))
+            elif token["symbol"] in (b"\\", b"{", b"}"):
+                self._gather(token["symbol"])
+            elif token["word"] == b"bin":
+                position += max(0, int(token["number"] or 0))
+            elif token["brace"]:
+                self._brace(token["brace"])
+                if len(self._groups) == 1:
+                    return
+            else:
+                number = int(token["number"]) if token["number"] else None
+                self._control(token["word"] or token["symbol"], number)
+        raise faults.truncated("RTF")
+
+    def _gather(self, data: bytes, raw: bool = False) -> None:
+        skipped = min(self._fallback_left, len(data))
+        self._fallback_left -= skipped
+        if self._groups[-1].shows:
+            self._bytes += data[skipped:]
+            self._raw |= raw and not data.isascii()
+
+    def _flush(self) -> None:
+        if not self._bytes:
+            return
+        font = self._groups[-1].font
+        codec = self._font_codecs.get(self._default_font if font is None else font, self._codec)
+        # Scripts write UTF-8 straight into a template, whatever its code page.
+        if self._raw and self._bytes.decode(errors="ignore").encode() == self._bytes:
+            codec = "utf-8"
+        elif self._override and not self._override.startswith("utf"):
+            codec = self._override
+        self._prose.add(self._bytes.decode(codec, "replace"))
+        self._bytes.clear()
+        self._raw = False
+
+    def _brace(self, brace: bytes) -> None:
+        self._flush()
+        self._fallback_left = 0
+        if brace == b"{":
+            if len(self._groups) > MAX_DEPTH:
+                raise faults.too_deep(MAX_DEPTH)
+            self._groups.append(replace(self._groups[-1], aside=None))
+        elif aside := self._groups.pop().aside:
+            self._prose.end_aside(note=aside == b"footnote")
+
+    def _control(self, word: bytes, number: int | None) -> None:
+        self._flush()
+        group = self._groups[-1]
+        starred, self._starred = self._starred, word == b"*"
+        self._fallback_left = 0
+        if (starred and word not in _SEEN_THOUGH_STARRED) or _UNSEEN.fullmatch(word):
+            group.unseen = True
+        elif word == b"u" and number is not None:
+            self._fallback_left = group.fallback_length
+            if group.shows:
+                self._add_code_unit(chr(number & 0xFFFF))
+        elif word in _CHARACTERS and group.shows:
+            self._prose.add(_CHARACTERS[word])
+        elif word in _BREAKS and group.shows:
+            self._prose.end_paragraph()
+        elif word in _ASIDES and not group.aside:
+            group.aside = word
+            self._prose.start_aside()
+        else:
+            self._set(group, word, number)
+
+    def _add_code_unit(self, unit: str) -> None:
+        if "\ud800" <= unit < "\udc00":
+            self._high_surrogate = unit
+            return
+        units = (self._high_surrogate + unit).encode("utf-16-le", "surrogatepass")
+        self._prose.add(units.decode("utf-16-le", "replace"))
+        self._high_surrogate = ""
+
+    def _set(self, group: _Group, word: bytes, number: int | None) -> None:
+        if word == b"f":
+            group.font = number
+        elif word == b"v":
+            group.hidden = number != 0
+        elif word == b"deleted":
+            group.deleted = number != 0
+        elif word == b"plain":
+            group.hidden, group.deleted, group.font = False, False, None
+        elif word == b"uc":
+            group.fallback_length = max(0, number or 0)
+        elif word == b"deff":
+            self._default_font = number
+        elif word == b"fcharset" and number in _FONT_CHARSETS:
+            self._font_codecs[group.font] = _FONT_CHARSETS[number]
+        elif word == b"ansicpg":
+            self._codec = codec_of(f"cp{number}") or self._codec
+        elif word in _CODE_PAGES:
+            self._codec = _CODE_PAGES[word]

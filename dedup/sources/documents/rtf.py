@@ -22,10 +22,24 @@ _TOKEN = re.compile(
     re.DOTALL,
 )
 _CHARACTERS = {
-    **{b"line": "\n", b"tab": " ", b"cell": "\n", b"nestcell": "\n", b"bullet": "•"},
-    **{b"emdash": "—", b"endash": "–", b"emspace": " ", b"enspace": " ", b"qmspace": " "},
-    **{b"lquote": "‘", b"rquote": "’", b"ldblquote": "“", b"rdblquote": "”"},
-    **{b"~": " ", b"_": "-", b"zwj": "\u200d", b"zwnj": "\u200c"},
+    b"line": "\n",
+    b"tab": " ",
+    b"cell": "\n",
+    b"nestcell": "\n",
+    b"bullet": "•",
+    b"emdash": "—",
+    b"endash": "–",
+    b"emspace": " ",
+    b"enspace": " ",
+    b"qmspace": " ",
+    b"lquote": "‘",
+    b"rquote": "’",
+    b"ldblquote": "“",
+    b"rdblquote": "”",
+    b"~": " ",
+    b"_": "-",
+    b"zwj": "\u200d",
+    b"zwnj": "\u200c",
 }
 _BREAKS = (b"par", b"sect", b"page", b"column", b"row", b"\n", b"\r")
 _UNSEEN = re.compile(
@@ -36,9 +50,23 @@ _ASIDES = (b"footnote", b"shptxt", b"dptxbxtext")
 _SEEN_THOUGH_STARRED = (*_ASIDES, b"shpinst", b"do")
 _CODE_PAGES = {b"mac": "mac-roman", b"pc": "cp437", b"pca": "cp850"}
 _FONT_CHARSETS = {
-    **{77: "mac-roman", 128: "cp932", 129: "cp949", 130: "johab", 134: "gbk", 136: "cp950"},
-    **{161: "cp1253", 162: "cp1254", 163: "cp1258", 177: "cp1255", 178: "cp1256"},
-    **{186: "cp1257", 204: "cp1251", 222: "cp874", 238: "cp1250", 254: "cp437", 255: "cp850"},
+    77: "mac-roman",
+    128: "cp932",
+    129: "cp949",
+    130: "johab",
+    134: "gbk",
+    136: "cp950",
+    161: "cp1253",
+    162: "cp1254",
+    163: "cp1258",
+    177: "cp1255",
+    178: "cp1256",
+    186: "cp1257",
+    204: "cp1251",
+    222: "cp874",
+    238: "cp1250",
+    254: "cp437",
+    255: "cp850",
 }
 
 

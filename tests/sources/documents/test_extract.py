@@ -1,0 +1,120 @@
+import sys
+from importlib import import_module
+
+import pytest
+
+from dedup.sources.documents.package import MIN_BUDGET
+from dedup.sources.failures import ReadError
+from dedup.sources.plan import Plan
+from tests import makers
+
+PROSE = "\n".join(f"Café {n} isn’t <open> & {{well-known}}, " * 3 + "they say." for n in range(60))
+OLD_OFFICE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(500)
+
+
+def extract(kind, data, **plan):
+    return import_module(f"dedup.sources.documents.{kind}").extract(data, Plan(**plan))
+
+
+def reason(kind, data, **plan):
+    with pytest.raises(ReadError) as caught:
+        extract(kind, data, **plan)
+    return caught.value.reason
+
+
+def run(text):
+    return f"<w:r><w:t>{text}</w:t></w:r>"
+
+
+@pytest.mark.parametrize("kind", makers.MAKERS)
+def test_every_format_gives_the_same_words_within_the_limit(kind):
+    data = makers.MAKERS[kind](PROSE)
+    assert extract(kind, data).split() == PROSE.split()
+    assert reason(kind, data, max_size=1000) == "too large"
+
+
+@pytest.mark.parametrize("kind", ["pdf", "docx", "odt", "pptx", "epub", "rtf", "eml"])
+def test_a_cut_file_is_truncated(kind):
+    data = makers.MAKERS[kind](PROSE)
+    assert reason(kind, data[: len(data) // 2].rstrip()) == "truncated"
+
+
+def test_docx_shows_a_text_box_once_and_no_deleted_or_hidden_text():
+    box = f"<w:txbxContent><w:p>{run('box')}</w:p></w:txbxContent>"
+    body = (
+        f"<w:p>{run('wo')}<w:del>{run('gone')}</w:del><w:r><mc:AlternateContent>"
+        f"<mc:Choice>{box}</mc:Choice><mc:Fallback>{box}</mc:Fallback></mc:AlternateContent></w:r>"
+        f"<w:r><w:rPr><w:vanish/></w:rPr><w:t>hidden</w:t></w:r>{run('rd')}"
+        f"<w:r><w:tab/></w:r>{run('two')}</w:p>"
+    )
+    notes = ("footnotes", "notes.xml", f"<w:footnotes><w:p>{run('note')}</w:p></w:footnotes>")
+    assert extract("docx", makers.docx_of(body, notes)) == "word two\nbox\nnote"
+
+
+def test_docx_reads_an_inserted_page():
+    data = makers.docx_of('<w:altChunk r:id="r0"/>', ("aFChunk", "a.html", makers.html("page")))
+    assert extract("docx", data) == "page"
+
+
+def test_notes_follow_the_body():
+    note = "<text:note><text:note-citation>1</text:note-citation><text:p>note</text:p></text:note>"
+    odt = makers.odt_of(f"<text:p>one{note}<text:s/>two</text:p>")
+    assert extract("odt", odt) == "one two\nnote"
+    assert extract("rtf", rb"{\rtf1 one{\footnote note} two}") == "one two\nnote"
+    assert extract("pptx", makers.pptx("one\ntwo", notes="note")) == "one\ntwo\nnote"
+
+
+def test_rtf_follows_fonts_and_leaves_out_what_is_not_shown():
+    data = (
+        rb"{\rtf1{\fonttbl{\f1\fcharset204 A;}}caf\'e9{\deleted x}{\v y} {\f1\'e4\'e0} "
+        rb"{\field{\*\fldinst HYPERLINK z}{\fldrslt link}} \u-10179?\u-8704?}"
+    )
+    assert extract("rtf", data) == "café да link 😀"
+
+
+def test_html_gives_what_a_browser_shows():
+    page = (
+        b"<style>.off{display:none}</style><p>wo<b>rd</b>\ntwo<br>three<script>x</script>"
+        b"<p hidden>x<p class=off>x<p style='display: none'>x</p><table><tr><td>a<td>b</table>"
+    )
+    assert extract("html", page) == "word two\nthree\na b"
+
+
+def test_main_content_drops_navigation_or_names_its_extra(monkeypatch):
+    page = f"<nav><a href=/>Home</a></nav><article>{makers.wrapped('<p>{}</p>', PROSE)}</article>"
+    assert extract("html", page.encode(), main_content=True) == PROSE
+    monkeypatch.setitem(sys.modules, "trafilatura", None)
+    assert reason("html", page.encode(), main_content=True) == "missing extra"
+
+
+def test_pdf_rejoins_words_across_lines_and_numbered_pages():
+    pages = [["a well-known exam-", "ple is well-", "known to every-", "1"], ["body here", "2"]]
+    expected = "a well-known example is well-known to everybody here"
+    assert " ".join(extract("pdf", makers.pdf_of(pages)).split()) == expected
+
+
+def test_eml_gives_the_subject_and_one_version_of_the_body():
+    assert extract("eml", makers.eml("the body", subject="Café")) == "Café\nthe body"
+
+
+def test_locked_files_say_so():
+    assert reason("pdf", makers.pdf_of([["a"]], locked=True)) == "password"
+    assert reason("docx", OLD_OFFICE + "EncryptedPackage".encode("utf-16-le")) == "password"
+    assert reason("odt", makers.odt_of("", manifest="<encryption-data/>")) == "password"
+    assert reason("epub", makers.epub("a", encrypted="book/1%20part.xhtml")) == "password"
+    assert extract("epub", makers.epub("a", encrypted="book/font.otf")) == "a"
+
+
+def test_other_causes_are_named():
+    assert reason("pdf", makers.pdf("")) == "no text"
+    assert reason("docx", OLD_OFFICE) == "unsupported"
+    assert reason("docx", makers.docx_of("<w:p>")) == "corrupt"
+
+
+def test_nesting_entities_and_unpacking_are_bounded():
+    assert reason("docx", makers.docx_of("<a>" * 2000 + "</a>" * 2000)) == "too deep"
+    assert reason("html", b"<div>" * 6000) == "too deep"
+    assert reason("rtf", b"{\\rtf1" + b"{" * 2000) == "too deep"
+    entity = makers.zipped({"content.xml": '<!DOCTYPE p [<!ENTITY a "b">]><p>&a;</p>'})
+    assert reason("odt", entity) == "too large"
+    assert reason("docx", makers.docx_of(" " * MIN_BUDGET), max_size=1000) == "too large"

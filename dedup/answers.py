@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from dedup.errors import SourceError, warn
+from dedup.errors import SkipWarning, SourceError, warn
 from dedup.indexing.batches import batched_pieces, texts_of
 from dedup.indexing.ids import UniqueIds
 from dedup.parallel import Crew
@@ -32,7 +32,7 @@ def answer(
                     yield Answer(id_, piece.source.name, tuple(next(matches)))
             if answered:  # held back in case they turn out to be the error
                 for skipped in unread:
-                    warn(_sentence(skipped))
+                    warn(_sentence(skipped), SkipWarning)
                 unread = []
             crew.progress("reading", len(found))
     if unread:

@@ -25,10 +25,14 @@ class DedupWarning(UserWarning):
     """The answer is right, but the user should know how it came about."""
 
 
-def warn(message: str) -> None:
+class SkipWarning(DedupWarning):
+    """A file or a record could not be read, and the rest went on without it."""
+
+
+def warn(message: str, kind: type[DedupWarning] = DedupWarning) -> None:
     """Warn in the name of the first caller outside this package."""
     package = os.path.dirname(__file__) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, DedupWarning, stacklevel=level)
+    warnings.warn(message, kind, stacklevel=level)

@@ -113,3 +113,10 @@ class Reading(TypedDict, total=False):
     text_field: str | Sequence[str]
     id_field: str
     stdin_name: str
+    include: str | Sequence[str]
+    exclude: str | Sequence[str]
+    hidden: bool
+    encoding: str
+    lines: bool
+    main_content: bool
+    max_size: int | str

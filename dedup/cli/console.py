@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn, Self, TextIO
 
 import typer
 
-from dedup.errors import DedupWarning
+from dedup.errors import DedupWarning, SkipWarning
 from dedup.output.text import visible
 
 if TYPE_CHECKING:
@@ -42,6 +42,8 @@ class Console:
     quiet: Annotated[
         bool, typer.Option("--quiet", "-q", help="Show no progress and no summary.")
     ] = False
+    skips: int = field(default=0, init=False)
+    """How many of the library's warnings told of something unread."""
     _bars: "dict[str, tqdm[NoReturn]]" = field(default_factory=dict, init=False)
     _warned: set[str] = field(default_factory=set, init=False)
     _lock: RLock = field(default_factory=RLock, init=False)
@@ -104,4 +106,5 @@ class Console:
                 self._bars.popitem()[1].close()
 
     def _show_warning(self, message: Warning | str, *_: Any, **__: Any) -> None:
+        self.skips += isinstance(message, SkipWarning)
         self.warn(str(message))

@@ -50,7 +50,7 @@ Threshold = Annotated[
     ),
 ]
 Workers = Annotated[
-    int | None, count_option("--workers", help="Threads to use. Default: the usable cores.")
+    int | None, count_option("--workers", help="Cores to use. Default: the usable cores.")
 ]
 IndexPath = Annotated[
     str,
@@ -58,6 +58,9 @@ IndexPath = Annotated[
 ]
 FailOnMatch = Annotated[
     bool, typer.Option("--fail-on-match", help="Exit with status 3 if anything matches.")
+]
+Strict = Annotated[
+    bool, typer.Option("--strict", help="Finish, then exit with status 1 if anything was skipped.")
 ]
 
 
@@ -114,10 +117,48 @@ class ReadOptions:
         str | None,
         typer.Option("--stdin-name", metavar="NAME", help="The source name of standard input."),
     ] = None
+    include: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--include", metavar="GLOB", help="In folders, read only what matches; repeatable."
+        ),
+    ] = None
+    exclude: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--exclude", metavar="GLOB", help="In folders, leave out what matches; repeatable."
+        ),
+    ] = None
+    hidden: Annotated[
+        bool | None, typer.Option("--hidden/--no-hidden", help="Read hidden files and folders too.")
+    ] = None
+    encoding: Annotated[
+        str | None,
+        typer.Option(
+            "--encoding", metavar="NAME", help="That of text files, as in cp1252. Default: auto."
+        ),
+    ] = None
+    lines: Annotated[
+        bool | None,
+        typer.Option("--lines/--no-lines", help="Each line of a text file is a document."),
+    ] = None
+    main_content: Annotated[
+        bool | None,
+        typer.Option(
+            "--main-content/--no-main-content", help="Drop the navigation from web pages."
+        ),
+    ] = None
+    max_size: Annotated[
+        str | None,
+        typer.Option(
+            "--max-size", metavar="SIZE", help="The most text in one document. Default: 256MB."
+        ),
+    ] = None
 
     def given(self) -> Reading:
         """Only what the user asked for, so that the rest stays as the index remembers it."""
-        return cast(Reading, {name: value for name, value in vars(self).items() if value})
+        given = {name: value for name, value in vars(self).items() if value not in (None, [])}
+        return cast(Reading, given)
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,14 @@ def report_skips(console: Console, read: Summary, how_to_list: str) -> None:
         console.warn(f"Skipped {len(skipped) - _SKIPS_NAMED:,} more: {how_to_list} lists them all.")
 
 
+def enforce_strict(strict: bool, skipped: int) -> None:
+    """Comes last, so that the work is done and its results are out."""
+    if strict and skipped:
+        raise SourceError(
+            f"{skipped:,} skipped under --strict: repair or --exclude what the warnings name."
+        )
+
+
 def recall_note(info: Info) -> str:
     """A sentence to append for users who chose their own S-curve."""
     banding = f"{counted(info.bands, 'band')} of {counted(info.rows, 'row')}"

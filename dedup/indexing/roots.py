@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from dedup.settings import Reading
-from dedup.sources import check_reading, source_name
+from dedup.sources import check_reading, is_read_only_if_named, source_name
 from dedup.sources.names import STDIN
 
 
@@ -71,7 +71,7 @@ class Roots:
         outer = next(above for above in lineage(name, self._base) if above in self.names)
         steps = os.path.relpath(path, self._base / outer).split(os.sep)
         own_options = self._merged(self._remembered[name]) != self.readings[outer]
-        if own_options or any(step.startswith(".") for step in steps):
+        if own_options or is_read_only_if_named(path, steps):
             self.to_read.append(self._plan(str(path)))
         else:
             self.readings[name] = self.readings[outer]

@@ -85,7 +85,7 @@ class Update:
         self._open: _Open | None = None
 
     def stamps(self) -> dict[str, str]:
-        return {name: source.stamp for name, source in self._known.items() if source.stamp}
+        return {name: source.stamp or "" for name, source in self._known.items()}
 
     def take(self, pieces: Iterable[Piece], crew: Crew) -> None:
         batches = ((batch, texts_of(batch)) for batch in batched_pieces(self._changed(pieces)))

@@ -3,6 +3,15 @@
 from dedup.sources.names import source_name
 from dedup.sources.options import check_reading
 from dedup.sources.pieces import Piece, Source, Status
-from dedup.sources.reader import read, read_document
+from dedup.sources.reader import is_read_only_if_named, read, read_document
 
-__all__ = ["Piece", "Source", "Status", "check_reading", "read", "read_document", "source_name"]
+__all__ = [
+    "Piece",
+    "Source",
+    "Status",
+    "check_reading",
+    "is_read_only_if_named",
+    "read",
+    "read_document",
+    "source_name",
+]

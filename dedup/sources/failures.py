@@ -14,6 +14,10 @@ class ReadError(Exception):
     def skipped(self, source: str, line: int | None = None) -> Skipped:
         return Skipped(source, line, self.reason, self.detail)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """Survives pickling, whatever arguments a subclass takes."""
+        return Exception.__new__, (type(self), *self.args), vars(self)
+
 
 class NotTextError(ReadError):
     """The source holds no text, so trying again is of no use until it changes."""
@@ -24,6 +28,18 @@ class NoTextFieldError(ReadError):
 
     def __init__(self, detail: str) -> None:
         super().__init__("no text field", detail)
+
+
+def as_read_error(error: Exception) -> ReadError:
+    """Whatever goes wrong with one source costs only that source."""
+    if isinstance(error, ReadError):
+        return error
+    if isinstance(error, OSError):
+        return from_system(error)
+    if isinstance(error, MemoryError):
+        return ReadError("too large", "Its parser ran out of memory: split it.")
+    cause = f"{type(error).__name__}: {str(error)[:200]}"
+    return ReadError("parser failed", f"Its parser failed ({cause}): save a fresh copy of it.")
 
 
 def from_system(error: OSError) -> ReadError:

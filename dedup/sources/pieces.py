@@ -8,17 +8,15 @@ from dedup.results import Skipped
 
 
 class Source(NamedTuple):
-    """A file as it was found."""
+    """A file, a pipe or a member of an archive, as it was found."""
 
     name: str
     stamp: str
-    """Differs whenever reading the file again might give other documents. Empty for a stream."""
+    """Differs whenever reading it again might give other documents. Empty if that is unknown."""
     modified: int
     """In nanoseconds since 1970. 0 if it could not be opened."""
-
-    @property
-    def is_stream(self) -> bool:
-        return not self.stamp and bool(self.modified)
+    is_stream: bool = False
+    """Whether it came through a pipe, so that no walk will meet it again."""
 
 
 class Status(Enum):

@@ -3,43 +3,52 @@
 import json
 import os
 import time
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from functools import lru_cache
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from types import MappingProxyType
+from typing import TYPE_CHECKING, NamedTuple
 
 from dedup.errors import SourceError
 from dedup.settings import Reading, check_count
-from dedup.sources.failures import NoTextFieldError, NotTextError, ReadError, from_system
-from dedup.sources.fields import Fields, encode_items
-from dedup.sources.formats import TEXT, Format, format_of, sniff
+from dedup.sources import limits
+from dedup.sources.detection import ARCHIVES, TAR, ZIP, detect, extension_of
+from dedup.sources.failures import NoTextFieldError, NotTextError, ReadError, as_read_error
+from dedup.sources.fields import encode_items
+from dedup.sources.formats import Access, Format
 from dedup.sources.formats.batch import Batch
 from dedup.sources.names import STDIN
-from dedup.sources.options import check_reading
+from dedup.sources.options import check_reading, plan_of
+from dedup.sources.ordering import Pending, in_order
 from dedup.sources.pieces import Piece, Source, Status
 from dedup.sources.plan import Plan
-from dedup.sources.streams import open_file, open_pipe
+from dedup.sources.selection import Selection, is_hidden
+from dedup.sources.stamps import NO_TEXT, Known, Stamper, file_state, let_settle
+from dedup.sources.streams import Content, open_file, open_pipe, put_back, read_up_to
 from dedup.sources.walk import Found, Walk, locate
+
+if TYPE_CHECKING:
+    from dedup.sources.isolation import Helpers, Job
 
 
 def read(
     roots: Sequence[tuple[str, Reading]],
     base: Path,
     *,
-    stamps: Mapping[str, str] = MappingProxyType({}),
+    stamps: Mapping[str, str] | None = None,
     leave_out: Collection[Path] = (),
     items: bool = False,
     workers: int = 1,
 ) -> Iterator[Piece]:
     """The documents under `roots`, which are checked at once, with names relative to `base`.
 
-    A source whose stamp is in `stamps` is not opened, nor is any file in `leave_out`. `workers` is
-    the most cores to use; text and JSON Lines use one, since parsing them holds the GIL.
+    An index gives the `stamps` of all its sources, empty ones too; a table named to it must have
+    the text field. A source with a current stamp is not opened, nor is any file in `leave_out`.
+    Slow formats are parsed by up to `workers` helper processes.
     """
     check_count("workers", workers)
     located = [locate(path, check_reading(reading), base) for path, reading in roots]
-    walk = Walk(located, base, leave_out)
-    return (piece for found in walk for piece in _pieces(found, stamps, items))
+    return _Reader(base, stamps, items, workers).pieces(Walk(located, base, leave_out))
 
 
 def read_document(path: str, reading: Reading, items: bool = False) -> bytes:
@@ -47,7 +56,11 @@ def read_document(path: str, reading: Reading, items: bool = False) -> bytes:
     if path != STDIN and os.path.isdir(path):
         raise SourceError(f"{path!r} is a folder: name one file in it.")
     texts: list[bytes] = []
+    names = set()
     for piece in read([(path, reading)], Path.cwd(), items=items):
+        names.add(piece.source.name)
+        if len(names) > 1:
+            raise SourceError(f"{_shown(path)} is an archive: unpack it and name one file.")
         for skipped in piece.skipped:
             place = f"line {skipped.line} of " if skipped.line else ""
             raise SourceError(f"Cannot read {place}{_shown(path)}. {skipped.detail}")
@@ -57,64 +70,220 @@ def read_document(path: str, reading: Reading, items: bool = False) -> bytes:
     return b"\n\n".join(texts)
 
 
-def _pieces(found: Found, stamps: Mapping[str, str], items: bool) -> Iterator[Piece]:
-    state = found.state
-    if isinstance(state, ReadError):
-        yield _ending(Source(found.name, "", 0), state)
-        return
-    form = format_of(found.path, found.name)
-    fields = Fields.of(found.reading, items)
-    if state is None:
-        source = Source(found.name, "", time.time_ns())
-    else:
-        options = _options_stamp(fields if form.has_fields else items)
-        stamp = f"{state.st_size}:{state.st_mtime_ns}:{options}"
-        source = Source(found.name, stamp, state.st_mtime_ns)
-        if stamps.get(found.name) == stamp:
-            yield Piece(source, Status.UNCHANGED)
-            return
+def is_read_only_if_named(path: Path, steps: Sequence[str]) -> bool:
+    """Whether a walk that takes these steps down to a path would pass it by."""
+    return any(map(is_hidden, steps)) or extension_of(path.name) in ARCHIVES
 
-    # One batch is held back, since only the next tells whether it was the last.
-    held: Batch | None = None
-    try:
-        for batch in _batches(found, form, fields):
+
+class _Manner(NamedTuple):
+    """How sources are read that share their options."""
+
+    reading: Reading
+    named: bool
+    plan: Plan
+    stamper: Stamper
+
+
+class _Entry(NamedTuple):
+    """A file, a pipe or a member of an archive, not yet opened."""
+
+    name: str
+    extension: str
+    state: str
+    """Its part of the stamp. Empty for a pipe and what comes through one."""
+    modified: int
+    size: int
+    open: Callable[[], Content]
+    manner: _Manner
+
+    def source(self, kind: str | None) -> Source:
+        stamp = self.manner.stamper.stamp(kind, self.state) if kind and self.state else ""
+        return Source(self.name, stamp, self.modified, is_stream=not self.state)
+
+
+class _Reader:
+    def __init__(
+        self, base: Path, stamps: Mapping[str, str] | None, items: bool, workers: int
+    ) -> None:
+        self._base = base
+        self._for_index = stamps is not None
+        self._known = Known(stamps or {})
+        self._items = items
+        self._workers = workers
+        self._manners: dict[tuple[int, bool], _Manner] = {}
+        self._helpers: Helpers | None = None
+
+    def pieces(self, walk: Walk) -> Iterator[Piece]:
+        steps = (step for found in walk for step in self._visit(found, walk))
+        try:
+            yield from _retrying_archives(in_order(steps, self._workers))
+        finally:
+            if self._helpers:
+                self._helpers.close()
+
+    def _visit(self, found: Found, walk: Walk) -> Iterable[Piece | Pending]:
+        name, state = found.name, found.state
+        if isinstance(state, ReadError):
+            return [self._ending(Source(name, "", 0), state)]
+        manner = self._manner(found.reading, found.named)
+        if state is None:
+            opener = partial(open_pipe, found.path)
+            extension = extension_of(name)
+            return self._read(_Entry(name, extension, "", time.time_ns(), 0, opener, manner))
+        now = file_state(state)
+        if not self._is_current(name, now, manner):
+            name = self._other_name(state, walk) or name
+            if name == found.name or not self._is_current(name, now, manner):
+                if self._for_index:
+                    let_settle(state)
+                opener = partial(open_file, found.path, state.st_size)
+                extension = extension_of(found.path) or extension_of(name)
+                return self._read(
+                    _Entry(name, extension, now, state.st_mtime_ns, state.st_size, opener, manner)
+                )
+        return [self._unchanged(name, state.st_mtime_ns)]
+
+    def _manner(self, reading: Reading, named: bool) -> _Manner:
+        key = id(reading), named
+        if key not in self._manners:
+            plan = plan_of(reading, self._items, needs_field=named and self._for_index)
+            self._manners[key] = _Manner(reading, named, plan, Stamper(plan, reading, named))
+        return self._manners[key]
+
+    def _is_current(self, name: str, state: str, manner: _Manner) -> bool:
+        stamp = self._known.stamps.get(name)
+        return bool(stamp and manner.stamper.is_current(stamp, state))
+
+    def _unchanged(self, name: str, modified: int) -> Piece:
+        return Piece(Source(name, self._known.stamps[name], modified), Status.UNCHANGED)
+
+    def _other_name(self, state: os.stat_result, walk: Walk) -> str | None:
+        """The name under which an earlier run, over other paths, reached this very file."""
+        name = self._known.name_of(state) if self._known.stamps else None
+        try:
+            if (
+                name
+                and not walk.covers(name)
+                and os.path.samestat(state, os.stat(self._base / name))
+            ):
+                return name
+        except OSError:
+            pass
+        return None
+
+    def _read(self, entry: _Entry) -> Iterator[Piece | Pending]:
+        plan, named = entry.manner.plan, entry.manner.named
+        try:
+            content = entry.open()
+            with content.stream:
+                form, content = detect(content, entry.extension, plan, named and not entry.state)
+                if form is ZIP or form is TAR:
+                    yield from self._read_archive(entry, form, content)
+                    return
+                if form.isolated:
+                    job, content = self._delegate(entry, form, content)
+                    if job:
+                        yield Pending(job, self._pieces(entry, form, job))
+                        return
+                yield from self._pieces(entry, form, form.read(content.stream, entry.name, plan))
+        except SourceError:
+            raise
+        except Exception as error:
+            yield self._ending(entry.source(NO_TEXT), as_read_error(error))
+
+    def _delegate(
+        self, entry: _Entry, form: Format, content: Content
+    ) -> "tuple[Job | None, Content]":
+        """Hand a source to a helper, unless it is a long stream that only this process can read."""
+        from dedup.sources.helper import Request
+        from dedup.sources.isolation import Helpers
+
+        plan, size = entry.manner.plan, entry.size
+        given: str | bytes
+        if content.path:
+            given = content.path
+        else:
+            if form.access is Access.STREAM:
+                most = limits.container_size(plan)
+                given = read_up_to(content.stream, most + 1)
+                if len(given) > most:
+                    return None, content._replace(stream=put_back(given, content.stream))
+            else:
+                given = limits.read_container(content.stream, plan)
+            size = len(given)
+        self._helpers = self._helpers or Helpers(self._workers)
+        request = Request(form.name, given, size, entry.name, plan, limits.patience(size, plan))
+        return self._helpers.submit(request), content
+
+    def _pieces(self, entry: _Entry, form: Format, batches: Iterable[Batch]) -> Iterator[Piece]:
+        source = entry.source(form.name)
+        # One batch is held back, since only the next tells whether it was the last.
+        held: Batch | None = None
+        try:
+            for batch in batches:
+                if held:
+                    yield Piece(source, Status.MORE, *held)
+                held = batch
+        except Exception as caught:
+            error = as_read_error(caught)
+            if entry.manner.named and isinstance(error, NoTextFieldError):
+                raise SourceError(f"Cannot read {_shown(entry.name)}. {error.detail}") from None
             if held:
                 yield Piece(source, Status.MORE, *held)
-            held = batch
-    except ReadError as error:
-        if found.named and isinstance(error, NoTextFieldError):
-            shown = _shown(STDIN if found.path == STDIN else found.name)
-            raise SourceError(f"Cannot read {shown}. {error.detail}") from None
-        if held:
-            yield Piece(source, Status.MORE, *held)
-        yield _ending(source, error)
-    else:
-        yield Piece(source, Status.DONE, *(held or Batch()))
-
-
-def _batches(found: Found, form: Format, fields: Fields) -> Iterator[Batch]:
-    try:
-        if isinstance(found.state, os.stat_result):
-            with open_file(found.path, found.state.st_size) as file:
-                yield from form.read(file, found.name, Plan(fields))
+                yield Piece(source, Status.FAILED, skipped=(error.skipped(source.name),))
+            else:
+                yield self._ending(entry.source(NO_TEXT), error)
         else:
-            with open_pipe(found.path) as pipe:
-                form, stream = sniff(pipe) if form is TEXT else (form, pipe)
-                yield from form.read(stream, found.name, Plan(fields))
-    except OSError as error:
-        raise from_system(error) from None
+            yield Piece(source, Status.DONE, *(held or Batch()))
+
+    def _ending(self, source: Source, error: ReadError) -> Piece:
+        """A file without text is not tried again, unless giving up would erase an older version."""
+        final = isinstance(error, NotTextError) and not self._known.may_have_documents(source.name)
+        status = Status.DONE if final else Status.FAILED
+        return Piece(source, status, skipped=(error.skipped(source.name),))
+
+    def _read_archive(
+        self, archive: _Entry, form: Format, content: Content
+    ) -> Iterator[Piece | Pending]:
+        if not archive.manner.named:
+            fix = "name it on the command line to read it" if content.path else "unpack it first"
+            raise NotTextError("archive", f"It is an archive: {fix}.")
+        from dedup.sources.archives import members
+
+        reading = archive.manner.reading
+        manner, selection = self._manner(reading, False), Selection(reading, str(self._base))
+        seen: Counter[str] = Counter()
+        for member in members(form.name, content.stream):
+            if not selection.takes_member(archive.name, member.path):
+                continue
+            name = f"{archive.name}/{member.path}"
+            while seen[name]:  # An archive may hold several versions of one path.
+                seen[name] += 1
+                name += f"~{seen[name]}"
+            seen[name] += 1
+            mark = archive.state if member.checksum is None else member.checksum
+            state = archive.state and f"{member.size}:{member.modified}:{mark}:member"
+            if state and self._is_current(name, state, manner):
+                yield self._unchanged(name, member.modified)
+            else:
+                extension = extension_of(member.path)
+                yield from self._read(
+                    _Entry(
+                        name, extension, state, member.modified, member.size, member.open, manner
+                    )
+                )
+        yield Piece(archive.source(form.name), Status.DONE)
 
 
-def _ending(source: Source, error: ReadError) -> Piece:
-    status = Status.DONE if isinstance(error, NotTextError) else Status.FAILED
-    return Piece(source, status, skipped=(error.skipped(source.name),))
-
-
-@lru_cache(maxsize=64)
-def _options_stamp(options: Fields | bool) -> str:
-    """The options that shape a source's documents: its fields, or only whether they are items."""
-    shaping = [options.text, options.id, options.items] if isinstance(options, Fields) else options
-    return json.dumps(shaping, separators=(",", ":"))
+def _retrying_archives(pieces: Iterable[Piece]) -> Iterator[Piece]:
+    """Take the stamp off an archive of which a member failed. It follows its members directly."""
+    last_failed = ""
+    for piece in pieces:
+        if piece.status is Status.FAILED:
+            last_failed = piece.source.name
+        elif last_failed and last_failed.startswith(piece.source.name + "/"):
+            piece = piece._replace(source=piece.source._replace(stamp=""))
+        yield piece
 
 
 def _shown(path: str) -> str:

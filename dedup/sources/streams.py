@@ -1,34 +1,41 @@
-"""Files and pipes as buffered binary streams, with any compression taken off."""
+"""Files, pipes and archive members as buffered binary streams, with any compression taken off."""
 
 import io
 import os
 import sys
-import zlib
-from typing import TYPE_CHECKING, BinaryIO
+from typing import IO, TYPE_CHECKING, BinaryIO, NamedTuple
 
+from dedup.sources import compression
 from dedup.sources.failures import ReadError
 from dedup.sources.names import STDIN
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
 
-COMPRESSION_SUFFIXES = (".gz", ".gzip")
-_GZIP_MAGIC = b"\x1f\x8b"
+HEAD_BYTES = 8192
 _BUFFER_BYTES = 1 << 18
+_CHUNK_BYTES = 1 << 22
+_MOST_LAYERS = 3
+"""Servers compress what is compressed already, but a file can also unpack to itself."""
 
 
-def open_file(path: str, size: int) -> BinaryIO:
+class Content(NamedTuple):
+    """An open source."""
+
+    stream: BinaryIO
+    head: bytes
+    """The first bytes, which the stream still holds."""
+    path: str | None = None
+    """Where another process can open it too."""
+
+
+def open_file(path: str, size: int) -> Content:
     """Open a regular file of about `size` bytes."""
-    file = open(path, "rb", buffering=min(size + 4096, _BUFFER_BYTES))  # noqa: SIM115
-    try:
-        assert isinstance(file, io.BufferedReader)
-        return _decompressed(file, file.peek(len(_GZIP_MAGIC)))
-    except BaseException:
-        file.close()
-        raise
+    file = io.BufferedReader(io.FileIO(path), min(size + HEAD_BYTES, _BUFFER_BYTES))
+    return _unpacked(file, path)
 
 
-def open_pipe(path: str) -> BinaryIO:
+def open_pipe(path: str) -> Content:
     """Open standard input, which stays open afterwards, or a named pipe."""
     if path != STDIN:
         # A plain open would wait for ever if nothing writes to the pipe.
@@ -39,23 +46,47 @@ def open_pipe(path: str) -> BinaryIO:
         raise ReadError("unreadable", "Standard input is closed: pipe the text into it.")
     else:
         pipe = sys.stdin.buffer
-    head = pipe.read(len(_GZIP_MAGIC))
+    head = pipe.read(HEAD_BYTES)
     if not head and path != STDIN:
         pipe.close()
         raise ReadError("unreadable", "Nothing was written to the pipe: start its writer first.")
-    return _decompressed(put_back(head, pipe, close=path != STDIN), head)
+    return _unpacked(put_back(head, pipe, close=path != STDIN))
 
 
-def put_back(head: bytes, rest: BinaryIO, *, close: bool = False) -> BinaryIO:
+def open_member(member: IO[bytes], kind: str) -> Content:
+    """Open what an archive of this kind has handed out."""
+    return _unpacked(io.BufferedReader(_Checked(member, kind, member), _BUFFER_BYTES))
+
+
+def put_back(head: bytes, rest: BinaryIO, *, close: bool = False) -> io.BufferedReader:
     """The stream as it was before `head` was read from it."""
     return io.BufferedReader(_Rejoined(head, rest, close), _BUFFER_BYTES)
 
 
-def _decompressed(stream: BinaryIO, head: bytes) -> BinaryIO:
-    """Content decides, since browsers unpack downloads and leave their names as they were."""
-    if head.startswith(_GZIP_MAGIC):
-        return io.BufferedReader(_Gunzipped(stream), _BUFFER_BYTES)
-    return stream
+def read_up_to(stream: BinaryIO, most: int) -> bytes:
+    """Unlike `read`, sets no memory aside for bytes that may never come."""
+    data = stream.read(min(most, _BUFFER_BYTES))
+    if len(data) < _BUFFER_BYTES:
+        return data
+    whole = io.BytesIO()
+    while data:
+        whole.write(data)
+        data = stream.read(min(most - whole.tell(), _CHUNK_BYTES))
+    return whole.getvalue()
+
+
+def _unpacked(stream: io.BufferedReader, path: str | None = None) -> Content:
+    try:
+        for _ in range(_MOST_LAYERS + 1):
+            head = stream.peek(HEAD_BYTES)[:HEAD_BYTES]
+            inner = compression.unpack(head, stream)
+            if not inner:
+                return Content(stream, head, path)
+            stream = io.BufferedReader(_Checked(inner.stream, inner.kind, stream), _BUFFER_BYTES)
+        raise ReadError("too large", "It is compressed many times over: unpack it first.")
+    except BaseException:
+        stream.close()
+        raise
 
 
 class _Rejoined(io.RawIOBase):
@@ -76,33 +107,35 @@ class _Rejoined(io.RawIOBase):
         super().close()
 
 
-class _Gunzipped(io.RawIOBase):
-    def __init__(self, packed: BinaryIO) -> None:
-        import gzip
+class _Checked(io.RawIOBase):
+    """Turns each library's own way of reporting damage into a `ReadError`."""
 
-        self._packed = packed
-        self._plain = gzip.GzipFile(fileobj=packed, mode="rb")
-        self._corruption = (gzip.BadGzipFile, zlib.error)
+    def __init__(self, plain: IO[bytes], kind: str, underlying: IO[bytes]) -> None:
+        self._plain = plain
+        self._kind = kind
+        self._underlying = underlying
+        self._damage: ReadError | None = None
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: "WriteableBuffer") -> int:
+        if self._damage:
+            raise self._damage
         try:
-            return self._plain.readinto(buffer)
-        except EOFError:
-            detail = "The gzip data ends early: copy or download it again."
-            raise ReadError("truncated", detail) from None
-        except self._corruption as error:
-            detail = f"The gzip data is damaged ({error}): copy or download it again."
-            raise ReadError("corrupt", detail) from None
+            return _fill(buffer, self._plain)
+        except Exception as error:
+            if isinstance(error, MemoryError) or getattr(error, "errno", None):
+                raise
+            self._damage = compression.damage(self._kind, error)
+            raise self._damage from None
 
     def close(self) -> None:
-        self._packed.close()
+        self._underlying.close()
         super().close()
 
 
-def _fill(buffer: "WriteableBuffer", stream: BinaryIO) -> int:
+def _fill(buffer: "WriteableBuffer", stream: IO[bytes]) -> int:
     view = memoryview(buffer)
     data = stream.read(len(view))
     view[: len(data)] = data

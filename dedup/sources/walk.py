@@ -12,6 +12,7 @@ from dedup.errors import SourceError
 from dedup.settings import Reading
 from dedup.sources.failures import NotTextError, ReadError, from_system
 from dedup.sources.names import STDIN, child_prefix, source_name
+from dedup.sources.selection import Selection
 
 
 class Found(NamedTuple):
@@ -22,14 +23,18 @@ class Found(NamedTuple):
     reading: Reading
     state: os.stat_result | ReadError | None
     """What the file system says of it, or why it cannot be read. None for a stream."""
-    named: bool = False
-    """Given by the user, not met in a folder."""
+    depth: int = 0
+    """How many levels it lies below the path that the user gave."""
+
+    @property
+    def named(self) -> bool:
+        return not self.depth
 
 
 def locate(path: str, reading: Reading, base: Path) -> Found:
     """Look up a path that the user gave."""
     if path == STDIN:
-        return Found(path, reading.get("stdin_name", STDIN), reading, None, named=True)
+        return Found(path, reading.get("stdin_name", STDIN), reading, None)
     try:
         state = os.stat(path)
     except (FileNotFoundError, NotADirectoryError, ValueError):
@@ -38,12 +43,12 @@ def locate(path: str, reading: Reading, base: Path) -> Found:
         raise SourceError(f"Cannot read {path!r}. {from_system(error).detail}") from None
     if stat.S_ISFIFO(state.st_mode):
         # The real path of a shell's `<(command)` differs from run to run.
-        return Found(os.path.abspath(path), os.fspath(path), reading, None, named=True)
+        return Found(os.path.abspath(path), os.fspath(path), reading, None)
     # Only the folder is resolved: a link's own extension tells the format of its target.
     folder, leaf = os.path.split(path)
     is_folder = stat.S_ISDIR(state.st_mode)
     route = os.path.realpath(path) if is_folder else os.path.join(os.path.realpath(folder), leaf)
-    return Found(route, source_name(path, base), reading, state, named=True)
+    return Found(route, source_name(path, base), reading, state)
 
 
 class Walk:
@@ -60,6 +65,7 @@ class Walk:
         self._leave_out = {os.path.realpath(path) for path in leave_out}
         self._seen: set[tuple[int, int] | str] = set()
         self._links: deque[Found] = deque()
+        self._selections = {id(root.reading): Selection(root.reading, self._base) for root in roots}
 
     def __iter__(self) -> Iterator[Found]:
         for root in self._roots:
@@ -68,6 +74,11 @@ class Walk:
         while self._links:
             if target := self._follow(self._links.popleft()):
                 yield from self._descend(target)
+
+    def covers(self, name: str) -> bool:
+        """Whether a source's name lies at or beneath one of the roots."""
+        path = Path(self._base, name)
+        return any(path.is_relative_to(Path(self._base, root)) for root in self._root_names)
 
     def _descend(self, top: Found) -> Iterator[Found]:
         # A stack and not recursion, since folders may nest deeper than Python's calls.
@@ -98,18 +109,23 @@ class Walk:
         except OSError as error:
             yield folder._replace(state=from_system(error))
             return
-        prefix = child_prefix(folder.name)
+        prefix, reading, depth = child_prefix(folder.name), folder.reading, folder.depth + 1
+        selection = self._selections[id(reading)]
         for entry in entries:
             name = "." if entry.path == self._base else prefix + entry.name
-            if entry.name[0] == "." or name in self._root_names or entry.path in self._leave_out:
+            if name in self._root_names or entry.path in self._leave_out:
+                continue
+            if selection.rejects(name, entry.name):
+                continue
+            if not selection.includes(name, depth) and not os.path.isdir(entry.path):
                 continue
             try:
                 if entry.is_symlink():
-                    self._links.append(Found(entry.path, name, folder.reading, None))
+                    self._links.append(Found(entry.path, name, reading, None, depth))
                 else:
-                    yield Found(entry.path, name, folder.reading, entry.stat())
+                    yield Found(entry.path, name, reading, entry.stat(), depth)
             except OSError as error:
-                yield Found(entry.path, name, folder.reading, from_system(error))
+                yield Found(entry.path, name, reading, from_system(error), depth)
 
     def _follow(self, link: Found) -> Found | None:
         target = os.path.realpath(link.path)

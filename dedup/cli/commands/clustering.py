@@ -16,11 +16,18 @@ from dedup.cli.options import (
     Paths,
     ReadOptions,
     ShingleOptions,
+    Strict,
     Threshold,
     Workers,
 )
 from dedup.cli.status import finish
-from dedup.cli.summaries import reading_notes, recall_note, report_skips, skip_counts
+from dedup.cli.summaries import (
+    enforce_strict,
+    reading_notes,
+    recall_note,
+    report_skips,
+    skip_counts,
+)
 from dedup.output import views
 from dedup.output.cells import row_count
 from dedup.output.text import counted
@@ -35,6 +42,7 @@ def scan(
     shingling: ShingleOptions,
     banding: BandOptions,
     reading: ReadOptions,
+    strict: Strict = False,
     destination: Destination,
     fail_on_match: FailOnMatch = False,
     workers: Workers = None,
@@ -64,6 +72,7 @@ def scan(
             console.summary(
                 f"{found.of_clusters()} among {documents}.{skip_counts(read.skipped)}{recall}"
             )
+    enforce_strict(strict, len(read.skipped))
     finish(found.rows > 0, fail_on_match)
 
 

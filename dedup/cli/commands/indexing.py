@@ -15,10 +15,17 @@ from dedup.cli.options import (
     Paths,
     ReadOptions,
     ShingleOptions,
+    Strict,
     Threshold,
     Workers,
 )
-from dedup.cli.summaries import reading_notes, recall_note, report_skips, skip_counts
+from dedup.cli.summaries import (
+    enforce_strict,
+    reading_notes,
+    recall_note,
+    report_skips,
+    skip_counts,
+)
 from dedup.output import views
 from dedup.output.columns import columns_of
 from dedup.output.text import counted
@@ -32,6 +39,7 @@ def index(
     shingling: ShingleOptions,
     banding: BandOptions,
     reading: ReadOptions,
+    strict: Strict = False,
     workers: Workers = None,
     console: Console,
 ) -> None:
@@ -58,6 +66,7 @@ def index(
     counts += [f"{done.unchanged:,} unchanged"] if done.unchanged else []
     counts += [f"{done.removed:,} removed"] if done.removed else []
     console.summary(f"{index_path}: {', '.join(counts)}.{skip_counts(done.skipped)}{recall}")
+    enforce_strict(strict, len(done.skipped))
 
 
 def info(

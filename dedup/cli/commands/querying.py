@@ -15,11 +15,13 @@ from dedup.cli.options import (
     IndexPath,
     ReadOptions,
     ShingleOptions,
+    Strict,
     Threshold,
     Workers,
     count_option,
 )
 from dedup.cli.status import finish
+from dedup.cli.summaries import enforce_strict
 from dedup.errors import UsageError
 from dedup.output import views
 from dedup.output.columns import answer_columns, match_columns
@@ -45,6 +47,7 @@ def query(
     threshold: Threshold = None,
     shingling: ShingleOptions,
     reading: ReadOptions,
+    strict: Strict = False,
     destination: Destination,
     fail_on_match: FailOnMatch = False,
     workers: Workers = None,
@@ -77,6 +80,7 @@ def query(
             batches = [match_columns(_TEXT_ID, None, matches)]
         if destination.write(views.MATCHES, batches, console):
             console.summary(found.summary())
+    enforce_strict(strict, console.skips)
     finish(found.matches > 0, fail_on_match)
 
 

@@ -1,67 +1,93 @@
-"""The formats, and how to tell which one a source has.
+"""The formats. Each one's module is imported when the first such source is met.
 
-A reader takes a buffered binary stream, the source's name and the `Plan`. It yields batches, and
-raises `ReadError` if it cannot go on. It never sees a path, so it serves files and pipes alike.
+A module here has `read(stream, name, plan)`, which yields batches and raises `ReadError` if it
+cannot go on. A module in `documents` has `extract(data, plan)`, which returns one text. Neither
+sees a path, so they serve files, pipes and the members of archives alike.
 """
 
-from collections.abc import Callable, Iterator
-from typing import BinaryIO, NamedTuple
+from collections.abc import Iterator
+from enum import Enum, auto
+from functools import cache
+from importlib import import_module
+from typing import Any, BinaryIO, NamedTuple
 
-from dedup.sources.formats import jsonl, text
+from dedup.sources import limits
+from dedup.sources.formats import text
 from dedup.sources.formats.batch import Batch
 from dedup.sources.plan import Plan
-from dedup.sources.streams import COMPRESSION_SUFFIXES, put_back
+
+
+class Access(Enum):
+    STREAM = auto()
+    SEEK = auto()
+    WHOLE = auto()
 
 
 class Format(NamedTuple):
-    read: Callable[[BinaryIO, str, Plan], Iterator[Batch]]
-    has_fields: bool
+    name: str
+    """That of its module."""
+    options: tuple[str, ...] = ()
+    """The parts of a `Plan` that shape its documents, beside those that shape all."""
+    access: Access = Access.STREAM
+    isolated: bool = False
+    """Whether its parser is slow or might crash, and so runs in a helper process."""
+
+    def read(self, stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
+        if self.access is Access.WHOLE:
+            data = limits.read_container(stream, plan)
+            found: str = _module("documents", self.name).extract(data, plan)
+            return iter([text.document(found.encode("utf-8", "surrogatepass"), name, plan)])
+        if self.access is Access.SEEK:
+            stream = limits.seekable(stream, plan)
+        batches: Iterator[Batch] = _module("formats", self.name).read(stream, name, plan)
+        return batches
 
 
-def _read_records_or_text(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
-    """Spark, pandas and many data sets call JSON Lines `.json`. One value alone is a document."""
-    lines, stream = _first_lines(stream)
-    form = JSON_LINES if len(lines) > 1 and jsonl.begins_with(lines) else TEXT
-    return form.read(stream, name, plan)
+@cache
+def _module(package: str, name: str) -> Any:
+    return import_module(f"dedup.sources.{package}.{name}")
 
 
-TEXT = Format(text.read, has_fields=False)
-JSON_LINES = Format(jsonl.read, has_fields=True)
-_RECORDS_OR_TEXT = Format(_read_records_or_text, has_fields=True)
+def _document(name: str, *options: str) -> Format:
+    return Format(name, options, Access.WHOLE, isolated=True)
 
-_BY_EXTENSION = {
-    "jsonl": JSON_LINES,
-    "jsonlines": JSON_LINES,
-    "ndjson": JSON_LINES,
-    "json": _RECORDS_OR_TEXT,
-    "jl": _RECORDS_OR_TEXT,  # Scrapy's JSON Lines, or Julia source.
+
+TEXT = Format("text", ("encoding", "lines"))
+LINES = Format("lines", ("encoding", "lines"))
+JSON_LINES = Format("jsonl", ("encoding", "lines", "fields"))
+JSON = Format("json_array", ("encoding", "lines", "fields", "needs_field"))
+DELIMITED = Format("delimited", ("encoding", "lines", "fields", "needs_field"))
+XLSX = Format("xlsx", ("fields", "needs_field"), Access.SEEK, isolated=True)
+PARQUET = Format("parquet", ("fields", "needs_field"), Access.SEEK, isolated=True)
+MBOX = Format("mbox", ("encoding", "lines", "fields", "main_content"), isolated=True)
+WARC = Format("warc", ("encoding", "fields", "main_content"), isolated=True)
+HTML = _document("html", "encoding", "lines", "main_content")
+EML = _document("eml", "encoding", "lines", "main_content")
+EPUB = _document("epub", "encoding", "main_content")
+RTF = _document("rtf", "encoding")
+PDF = _document("pdf")
+DOCX = _document("docx")
+ODT = _document("odt")
+PPTX = _document("pptx")
+
+_EXTENSIONS = {
+    TEXT: "txt text md markdown rst tex log patch diff php vue svelte erb j2 jinja",
+    LINES: "",
+    JSON_LINES: "jsonl jsonlines ndjson",
+    JSON: "json",
+    DELIMITED: "csv tsv tab",
+    XLSX: "xlsx xlsm xltx",
+    PARQUET: "parquet pq",
+    MBOX: "mbox mbx",
+    WARC: "warc wet",
+    HTML: "html htm xhtml shtml",
+    EML: "eml",
+    EPUB: "epub",
+    RTF: "rtf",
+    PDF: "pdf",
+    DOCX: "docx docm dotx dotm",
+    ODT: "odt ott",
+    PPTX: "pptx pptm ppsx potx",
 }
-_LINES_SNIFFED = 5
-
-
-def format_of(*names: str) -> Format:
-    """By the first extension that tells, in any letter case and under that of a compression."""
-    for name in names:
-        stem, dot, extension = name.lower().rpartition(".")
-        if dot + extension in COMPRESSION_SUFFIXES:
-            stem, dot, extension = stem.rpartition(".")
-        if dot and extension in _BY_EXTENSION:
-            return _BY_EXTENSION[extension]
-    return TEXT
-
-
-def sniff(stream: BinaryIO) -> tuple[Format, BinaryIO]:
-    """The format of a stream by its first lines, and a stream that starts with them again."""
-    lines, stream = _first_lines(stream)
-    return JSON_LINES if jsonl.begins_with(lines) else TEXT, stream
-
-
-def _first_lines(stream: BinaryIO) -> tuple[list[bytes], BinaryIO]:
-    """The first lines that are not blank, and the stream as it was."""
-    head: list[bytes] = []
-    lines: list[bytes] = []
-    while len(lines) < _LINES_SNIFFED and (line := stream.readline()):
-        head.append(line)
-        if not jsonl.is_blank(line):
-            lines.append(line)
-    return lines, put_back(b"".join(head), stream)
+BY_NAME = {form.name: form for form in _EXTENSIONS}
+BY_EXTENSION = {each: form for form, listed in _EXTENSIONS.items() for each in listed.split()}

@@ -1,0 +1,167 @@
+"""Which format a source has: by a signature in its content, else by its extension."""
+
+import codecs
+import re
+from typing import BinaryIO
+
+from dedup.sources import compression, formats, limits
+from dedup.sources.failures import NotTextError, ReadError
+from dedup.sources.formats import Format, jsonl
+from dedup.sources.plan import Plan
+from dedup.sources.streams import Content, put_back
+
+ZIP = Format("zip")
+TAR = Format("tar")
+ARCHIVES = {"zip": ZIP, **dict.fromkeys(("tar", "tgz", "tbz", "tbz2", "txz", "tzst"), TAR)}
+
+_SIGNATURE = re.compile(
+    rb"(?P<pdf>%PDF-\d)|(?P<rtf>\{\\rtf)|(?P<zip>PK(?:\x03\x04|\x05\x06))|(?P<parquet>PAR1\x15)"
+    rb"|(?P<warc>WARC/\d\.\d+\r?\n)|(?P<office>\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1)"
+    rb"|(?P<other_archive>7z\xbc\xaf\x27\x1c|Rar!\x1a\x07)"
+)
+_TAR_SIGNATURES, _TAR_SIGNATURE_AT = (b"ustar\0", b"ustar  \0"), 257
+_PAGE = re.compile(
+    rb"\s*+(?:<\?xml[^>]*+>\s*+)?(?:<!--(?>.*?-->)\s*+)*+<(?:!doctype\s+html|html[\s>])",
+    re.IGNORECASE | re.DOTALL,
+)
+_HEADERS = re.compile(rb"(?P<mbox>From \S.*\n)?(?:[!-9;-~]++:.*+\n(?:[ \t].*+\n)*+){3,}+")
+_TRANSPORT_HEADER = re.compile(rb"^(?:received|message-id|mime-version):", re.I | re.M)
+_OFFICE_FOLDERS = {"word": formats.DOCX, "ppt": formats.PPTX, "xl": formats.XLSX}
+_OFFICE = frozenset(_OFFICE_FOLDERS.values())
+_ZIPPED = _OFFICE | {formats.ODT, formats.EPUB}
+_LINES_SNIFFED = 5
+
+
+def extension_of(name: str) -> str:
+    """In lower case, and from beneath that of a compression."""
+    stem, dot, extension = name.rpartition("/")[2].lower().rpartition(".")
+    while dot and extension in compression.EXTENSIONS:
+        stem, dot, extension = stem.rpartition(".")
+    return extension if dot else ""
+
+
+def detect(content: Content, extension: str, plan: Plan, piped: bool) -> tuple[Format, Content]:
+    """The format, and the content to read in place of the given one."""
+    claimed = formats.BY_EXTENSION.get(extension) or ARCHIVES.get(extension)
+    if content.head.startswith(_TAR_SIGNATURES, _TAR_SIGNATURE_AT):
+        return TAR, content
+    if signature := _SIGNATURE.match(content.head):
+        return _by_signature(signature.lastgroup or "", content, claimed, plan)
+    if claimed is formats.JSON or extension == "jl":  # Scrapy's JSON Lines, or Julia source.
+        records, content = _count_records(content, plan)
+        return formats.JSON_LINES if records > 1 else claimed or _plain(plan), content
+    if claimed is formats.RTF and not content.head.lstrip().startswith(b"{"):
+        claimed = None  # Word processors open plain text and pages under this name too.
+    if claimed is formats.TEXT or (claimed is None and plan.lines):
+        is_page = extension == "txt" and not plan.lines and _is_page(content.head)
+        return formats.HTML if is_page else _plain(plan), content
+    if claimed is None:
+        return _by_look(content, extension, plan, piped)
+    # A failed download is often a web page, and so are many exports "to Word" or "to Excel".
+    is_page = claimed.access is not formats.Access.STREAM and _is_page(content.head)
+    return formats.HTML if is_page else claimed, content
+
+
+def _plain(plan: Plan) -> Format:
+    return formats.LINES if plan.lines else formats.TEXT
+
+
+def _is_page(head: bytes) -> bool:
+    return bool(_PAGE.match(head.removeprefix(codecs.BOM_UTF8)))
+
+
+def _by_signature(
+    signature: str, content: Content, claimed: Format | None, plan: Plan
+) -> tuple[Format, Content]:
+    if signature == "zip":
+        return _zipped(content, claimed, plan)
+    if signature == "other_archive":
+        raise NotTextError("archive", "Only ZIP and tar archives are read: unpack it.")
+    if signature != "office":
+        return formats.BY_NAME[signature], content
+    # Office wraps a file with a password in the container of its old formats.
+    if claimed in _OFFICE and "EncryptedPackage".encode("utf-16-le") in limits.read_container(
+        content.stream, plan
+    ):
+        raise ReadError("password", "It needs a password: save a copy without one.")
+    raise NotTextError("binary", "It has an old Office format: save it as DOCX, XLSX or PPTX.")
+
+
+def _zipped(content: Content, claimed: Format | None, plan: Plan) -> tuple[Format, Content]:
+    """Office files and e-books are ZIP archives, told apart by what they hold."""
+    import zipfile
+
+    stream = limits.seekable(content.stream, plan)
+    held = None
+    try:
+        with zipfile.ZipFile(stream) as archive:
+            names = set(archive.namelist())
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        names = set()  # The reader of the claimed format will name the damage.
+    if "[Content_Types].xml" in names:
+        folders = {name.partition("/")[0] for name in names}
+        held = next((form for folder, form in _OFFICE_FOLDERS.items() if folder in folders), None)
+    elif {"mimetype", "META-INF/container.xml"} <= names:
+        held = formats.EPUB
+    elif {"mimetype", "content.xml"} <= names:
+        held = formats.ODT
+    stream.seek(0)
+    return held or (claimed if claimed in _ZIPPED else ZIP), content._replace(stream=stream)
+
+
+def _by_look(content: Content, extension: str, plan: Plan, piped: bool) -> tuple[Format, Content]:
+    """For a source whose name says nothing."""
+    head = content.head
+    if _is_page(head):
+        return formats.HTML, content
+    if (headers := _HEADERS.match(head)) and _TRANSPORT_HEADER.search(headers[0]):
+        return formats.MBOX if headers["mbox"] else formats.EML, content
+    if extension and not piped:
+        return formats.TEXT, content
+    start = _narrowed(head).lstrip()
+    if start.startswith(b"{"):
+        records, content = _count_records(content, plan)
+        if records > (0 if piped else 1):
+            return formats.JSON_LINES, content
+    elif re.match(rb"\[\s*\{", start):
+        return formats.JSON, content
+    elif piped and _is_header(start.partition(b"\n")[0], plan):
+        return formats.DELIMITED, content
+    return formats.TEXT, content
+
+
+def _is_header(line: bytes, plan: Plan) -> bool:
+    cells = re.split("[,;\t]", line.decode(errors="replace").casefold())
+    names = {cell.strip('" \r') for cell in cells}
+    return any(name.casefold() in names for name in plan.fields.text)
+
+
+def _narrowed(head: bytes) -> bytes:
+    """Good enough to look for ASCII in, whichever form of Unicode it has."""
+    return head.replace(b"\0", b"").lstrip(codecs.BOM_UTF8 + codecs.BOM_UTF16_LE)
+
+
+def _count_records(content: Content, plan: Plan) -> tuple[int, Content]:
+    """How many lines, up to a few, it begins with if it is JSON Lines, else 0."""
+    if not _narrowed(content.head).lstrip().startswith(b"{"):
+        return 0, content
+    lines, taken = _first_lines(content.stream, plan)
+    content = content._replace(stream=put_back(taken, content.stream))
+    if b"\0" not in content.head[:8]:
+        return len(lines) if jsonl.begins_with(lines) else 0, content
+    # In UTF-16 the bytes of other letters may look like quotes, so only the outline is judged.
+    opening = [line.strip() for line in lines if line.startswith(b"{")]
+    return len(opening) if opening and opening[0] != b"{" else 0, content
+
+
+def _first_lines(stream: BinaryIO, plan: Plan) -> tuple[list[bytes], bytes]:
+    """The first lines that are not blank, and all that was read."""
+    taken: list[bytes] = []
+    lines: list[bytes] = []
+    room = limits.container_size(plan)
+    while len(lines) < _LINES_SNIFFED and (line := stream.readline(room)):
+        taken.append(line)
+        room -= len(line)
+        if (narrow := _narrowed(line)).strip():
+            lines.append(narrow)
+    return lines, b"".join(taken)

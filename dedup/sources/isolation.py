@@ -1,0 +1,177 @@
+"""Helper processes for parsers that are slow or might hang or crash, at the cost of one file.
+
+They are plain subprocesses, since `multiprocessing` needs a guard in the user's script and refuses
+to work in a daemon. Each is tended by a thread, and none starts before it is needed.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+from queue import SimpleQueue
+
+from dedup.sources.failures import ReadError, as_read_error
+from dedup.sources.formats.batch import Batch
+from dedup.sources.helper import Request
+
+_BATCHES_AHEAD = 2
+_PROGRAM = (
+    "import sys; sys.path[:] = sys.argv[2:]; "
+    "from dedup.sources.helper import serve; serve(int(sys.argv[1]))"
+)
+# Thread pools and arenas that go unused would count against the bound on memory.
+_ENVIRONMENT = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    "ARROW_DEFAULT_MEMORY_POOL": "system",
+}
+
+
+class Job:
+    """The batches of one source, as a helper sends them."""
+
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        self.finished = False
+        self._answers: SimpleQueue[Batch | ReadError | None] = SimpleQueue()
+        self._room = threading.Semaphore(_BATCHES_AHEAD)
+
+    def __iter__(self) -> Iterator[Batch]:
+        while isinstance(answer := self._answers.get(), Batch):
+            self._room.release()
+            yield answer
+        if answer:
+            raise answer
+
+    def add(self, batch: Batch) -> None:
+        self._room.acquire()
+        self._answers.put(batch)
+
+    def end(self, error: ReadError | None) -> None:
+        self.finished = True
+        self._answers.put(error)
+
+    def abandon(self) -> None:
+        """Free a thread that waits for room."""
+        self._room.release(_BATCHES_AHEAD)
+
+
+class Helpers:
+    """Jobs start in the order given, so the oldest never waits for a later one to be taken."""
+
+    def __init__(self, most: int) -> None:
+        self._most = most
+        self._queue: SimpleQueue[Job | None] = SimpleQueue()
+        self._unfinished: deque[Job] = deque()
+        self._helpers: list[_Helper] = []
+
+    def submit(self, request: Request) -> Job:
+        job = Job(request)
+        self._unfinished = deque(each for each in self._unfinished if not each.finished)
+        self._unfinished.append(job)
+        if len(self._helpers) < min(self._most, len(self._unfinished)):
+            self._helpers.append(_Helper(self._queue))
+            self._helpers[-1].start()
+        self._queue.put(job)
+        return job
+
+    def close(self) -> None:
+        for helper in self._helpers:
+            helper.dismiss()
+            self._queue.put(None)
+        for job in self._unfinished:
+            job.abandon()
+        for helper in self._helpers:
+            if helper is not threading.current_thread() and not sys.is_finalizing():
+                helper.join()
+
+
+class _Helper(threading.Thread):
+    """Runs jobs in a process, and replaces it when it dies. Linux ends it with this thread."""
+
+    def __init__(self, queue: "SimpleQueue[Job | None]") -> None:
+        super().__init__(name="dedup-helper", daemon=True)
+        self._queue = queue
+        self._process: subprocess.Popen[bytes] | None = None
+        self._dismissed = False
+        self._overdue = False
+
+    def run(self) -> None:
+        while (job := self._queue.get()) and not self._dismissed:
+            try:
+                job.end(self._carry_out(job))
+            except Exception as error:
+                failure = self._failure(error, job.request)
+                self._discard_process()
+                job.end(failure)
+        self._discard_process()
+
+    def dismiss(self) -> None:
+        self._dismissed = True
+        self._kill()
+
+    def _carry_out(self, job: Job) -> ReadError | None:
+        if self._process and self._process.poll() is not None:
+            self._discard_process()
+        self._process = self._process or _start_process()
+        answer = self._exchange(job.request, job.request.patience)
+        while isinstance(answer, Batch):
+            job.add(answer)
+            answer = self._exchange(None, job.request.patience)
+        return answer
+
+    def _exchange(self, request: Request | None, patience: float) -> Batch | ReadError | None:
+        process = self._process
+        if self._dismissed or not (process and process.stdin and process.stdout):
+            raise EOFError
+        alarm = threading.Timer(patience, self._give_up)
+        alarm.daemon = True
+        alarm.start()
+        try:
+            if request:
+                pickle.dump(request, process.stdin, pickle.HIGHEST_PROTOCOL)
+                process.stdin.flush()
+            answer: Batch | ReadError | None = pickle.load(process.stdout)
+            return answer
+        finally:
+            alarm.cancel()
+
+    def _give_up(self) -> None:
+        self._overdue = True
+        self._kill()
+
+    def _failure(self, error: Exception, request: Request) -> ReadError:
+        fix = "open it and save a fresh copy"
+        if self._overdue:
+            return ReadError("timed out", f"Its parser took over {request.patience:.0f} s: {fix}.")
+        if not self._process:
+            return ReadError("parser failed", f"No helper process could be started: {error}.")
+        if isinstance(error, EOFError | OSError | pickle.UnpicklingError):
+            return ReadError("parser failed", f"Its parser crashed or ran out of memory: {fix}.")
+        return as_read_error(error)
+
+    def _kill(self) -> None:
+        if process := self._process:
+            process.kill()
+
+    def _discard_process(self) -> None:
+        if self._process:
+            with suppress(OSError), self._process:  # Closes its pipes, and waits.
+                self._process.kill()
+            self._process.wait()
+        self._process, self._overdue = None, False
+
+
+def _start_process() -> "subprocess.Popen[bytes]":
+    # With -P, no file among the user's documents is taken for a module.
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", _PROGRAM, str(os.getpid()), *map(str, sys.path)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | _ENVIRONMENT,
+    )

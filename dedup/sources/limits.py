@@ -1,0 +1,59 @@
+"""How much is read of one source, and how much a parser may use."""
+
+import io
+import os
+from typing import BinaryIO
+
+from dedup.sources.failures import ReadError
+from dedup.sources.plan import Plan
+from dedup.sources.streams import read_up_to
+
+MOST_TEXT = 900_000_000
+"""What an index can hold in one document, whatever the user allows."""
+PATIENCE_SECONDS = 60.0
+_SECONDS_PER_BYTE = 1e-6
+_LEAST_CONTAINER = 32_000_000
+_PICTURES_FACTOR = 4
+_LEAST_MEMORY = 1 << 30
+
+
+def too_much_text(plan: Plan) -> ReadError:
+    fix = "raise --max-size, or split it" if plan.max_size < MOST_TEXT else "split it"
+    return ReadError("too large", f"It holds over {shown_size(plan.max_size)} of text: {fix}.")
+
+
+def container_size(plan: Plan) -> int:
+    """The most that is unpacked of a file that holds markup and pictures beside its text."""
+    return max(plan.max_size, _LEAST_CONTAINER)
+
+
+def read_container(stream: BinaryIO, plan: Plan) -> bytes:
+    """All of a file that can only be parsed whole. One that lies on disk as it is may be larger."""
+    most = container_size(plan)
+    if stream.seekable():
+        most *= _PICTURES_FACTOR
+        if stream.seek(0, os.SEEK_END) <= most:
+            stream.seek(0)
+            return stream.read()
+    elif len(data := read_up_to(stream, most + 1)) <= most:
+        return data
+    raise ReadError("too large", f"It is over {shown_size(most)}: raise --max-size, or split it.")
+
+
+def seekable(stream: BinaryIO, plan: Plan) -> BinaryIO:
+    if stream.seekable():
+        return stream
+    return io.BufferedReader(io.BytesIO(read_container(stream, plan)))  # type: ignore[type-var]
+
+
+def patience(size: int, plan: Plan) -> float:
+    """The seconds that a parser may spend on a file of `size` bytes without any result."""
+    return PATIENCE_SECONDS + min(size, container_size(plan)) * _SECONDS_PER_BYTE
+
+
+def parser_memory(plan: Plan) -> int:
+    return _LEAST_MEMORY + 2 * _PICTURES_FACTOR * container_size(plan)
+
+
+def shown_size(size: int) -> str:
+    return f"{size / 1e6:,.6g} MB" if size >= 1e6 else f"{size:,} bytes"

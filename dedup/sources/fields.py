@@ -40,6 +40,8 @@ class Fields:
 
     def text_of(self, record: Record) -> bytes:
         names = self.text_names(record)
+        if len(names) == 1 and not self.items and type(text := record.get(names[0])) is str:
+            return text.encode("utf-8", "surrogatepass")
         found = [(n, value) for n in names if (value := _look_up(record, n)) is not _MISSING]
         if not found:
             raise NoTextFieldError(
@@ -57,6 +59,16 @@ class Fields:
             if find_key(record, name) is not None:
                 return (name,)
         return ()
+
+    def text_names_in(self, record: Record) -> list[str]:
+        """Those of the text fields that the record has."""
+        return [name for name in self.text_names(record) if _look_up(record, name) is not _MISSING]
+
+    def keys_among(self, keys: Iterable[str]) -> list[str]:
+        """The top-level keys or columns that a document may be made from."""
+        paths = [path.casefold() for path in (self.id, *(self.text or DEFAULT_TEXT_FIELDS))]
+        wanted = {*paths, *(path.partition(".")[0] for path in paths)}
+        return [key for key in keys if key.casefold() in wanted]
 
     def none_among(self, found: Iterable[str]) -> NoTextFieldError:
         """The error for a collection whose records have only the fields `found`."""
@@ -120,6 +132,10 @@ def _parts(name: str, value: object) -> Iterator[str]:
     elif isinstance(value, dict):
         detail = f"Field {name!r} holds an object: give --text-field a dotted path into it."
         raise ReadError("bad record", detail)
+    elif isinstance(value, bytes):
+        from dedup.sources.encodings import to_utf8
+
+        yield to_utf8(value).decode("utf-8", "surrogatepass")
     elif text := _as_string(value):
         yield text
 
@@ -141,7 +157,19 @@ def _as_string(value: object) -> str | None:
         from decimal import Decimal
 
         return None if math.isnan(value) else format(Decimal(repr(value)), "f")
-    return str(value) if type(value) is int else _compact(value)
+    if isinstance(value, bytes):
+        return _from_bytes(value)
+    return _compact(value) if isinstance(value, bool | list | tuple | dict) else str(value)
 
 
-_compact = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), sort_keys=True).encode
+def _from_bytes(value: bytes) -> str:
+    """Some writers of Parquet do not mark their strings as text. An id may be a raw hash."""
+    try:
+        return value.decode()
+    except UnicodeDecodeError:
+        return value.hex()
+
+
+_compact = json.JSONEncoder(
+    ensure_ascii=False, separators=(",", ":"), sort_keys=True, default=_as_string
+).encode

@@ -1,37 +1,47 @@
 """JSON Lines: one record on each line."""
 
 import codecs
+import itertools
 import json
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import cache
 from typing import Any, BinaryIO
 
 from dedup.results import Skipped
 from dedup.sources.failures import NoTextFieldError, ReadError
-from dedup.sources.fields import Fields, Record, field_paths
-from dedup.sources.formats.batch import BATCH_BYTES, Batch
-from dedup.sources.formats.text import HEAD_BYTES, check_head
+from dedup.sources.fields import Record, field_paths
+from dedup.sources.formats import json_array
+from dedup.sources.formats.batch import Batch
+from dedup.sources.formats.records import RECORDS_SEARCHED, record_limit, too_deep, too_large
+from dedup.sources.formats.splitting import TOO_LONG, in_utf8, line_lists, text_blocks
 from dedup.sources.plan import Plan
 
 _FIELDS_REMEMBERED = 100
 _LINES_SAMPLED = 8
+_ARRAY_OR_INDENTED = re.compile(rb"\s*(\[\s*\{|\{[\r\n]+\s*\")")
 
 
 def read(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
-    """A whole file. If none of its records has the text field, that is one error and not many."""
-    fields = plan.fields
-    parser = LineParser(name, fields)
+    """A whole file. If none of its first records has the text field, that is one error."""
+    rest = text_blocks(stream, plan)
+    first = next(rest)
+    blocks = itertools.chain([first], rest)
+    if _ARRAY_OR_INDENTED.match(first):
+        yield from json_array.read_blocks(blocks, name, plan)
+        return
+    parser = LineParser(name, plan)
     held: list[Batch] = []
-    while lines := stream.readlines(BATCH_BYTES):
-        if parser.lines == 0:
-            check_head(lines[0][:HEAD_BYTES])
+    for lines in line_lists(blocks, record_limit(plan)):
         held.append(parser.parse(lines))
-        if parser.has_text_field:
+        if parser.has_text_field or not parser.lacking:
             yield from held
             held.clear()
-    if parser.lacking and not parser.has_text_field:
-        raise fields.none_among(parser.other_fields)
-    yield from held
+        elif parser.records >= RECORDS_SEARCHED:
+            break
+    if held:
+        raise plan.fields.none_among(parser.other_fields)
 
 
 def is_blank(line: bytes) -> bool:
@@ -59,12 +69,13 @@ class LineParser:
     To read a byte range alone, pass the numbers of lines and of records that come before it.
     """
 
-    def __init__(self, name: str, fields: Fields, lines: int = 0, records: int = 0) -> None:
+    def __init__(self, name: str, plan: Plan, lines: int = 0, records: int = 0) -> None:
         from dedup.sources.formats import decoders
 
         self._decoders = decoders
         self._name = name
-        self._fields = fields
+        self._plan = plan
+        self._fields = plan.fields
         self.lines = lines
         self.records = records
         self.has_text_field = False
@@ -73,12 +84,14 @@ class LineParser:
         self.other_fields: dict[str, None] = {}
         """Some of the fields that those had, in the order met."""
 
-    def parse(self, lines: Sequence[bytes]) -> Batch:
+    def parse(self, lines: list[bytes]) -> Batch:
         ids: list[str] = []
         texts: list[bytes] = []
         positions: list[int] = []
         skipped: list[Skipped] = []
         quick = self._decoders.for_records_like(self._sample(lines), self._fields)
+        mended = cache(lambda: in_utf8(lines, self._plan))
+        max_size = self._plan.max_size
         number = self.records
         for line_number, line in enumerate(lines, self.lines + 1):
             number += 1
@@ -88,15 +101,22 @@ class LineParser:
                 record = None
             if record is not None:
                 identifier, text = record.id, record.text.encode()
-            elif is_blank(line):
+            elif line != TOO_LONG and is_blank(line):
                 number -= 1
                 continue
             else:
                 try:
-                    identifier, text = self._document(line)
+                    try:
+                        identifier, text = self._document(line)
+                    except UnicodeDecodeError:
+                        identifier, text = self._document(mended()[line_number - self.lines - 1])
                 except ReadError as error:
                     skipped.append(error.skipped(self._name, line_number))
                     continue
+            if len(text) > max_size:
+                self.has_text_field = True
+                skipped.append(too_large(self._plan).skipped(self._name, line_number))
+                continue
             ids.append(str(number if identifier == "" else identifier))
             texts.append(text)
             positions.append(number)
@@ -112,20 +132,13 @@ class LineParser:
 
     def _document(self, line: bytes) -> tuple[str, bytes]:
         """The general route, which defines what any line means."""
+        if line == TOO_LONG:
+            raise too_large(self._plan)
         try:
             record = self._decoders.any_record(line)
         except self._decoders.REFUSALS:
-            return self._unusual_document(line.removeprefix(codecs.BOM_UTF8))
+            record = _parse_leniently(line.removeprefix(codecs.BOM_UTF8).decode())
         return self._take(record)
-
-    def _unusual_document(self, line: bytes) -> tuple[str, bytes]:
-        with suppress(UnicodeDecodeError):
-            return self._take(_parse_leniently(line.decode()))
-        # Bytes that are not UTF-8 do no harm where the document is the same without them.
-        document = self._take(_parse_leniently(line.decode(errors="replace")))
-        if document != self._take(_parse_leniently(line.decode(errors="ignore"))):
-            raise ReadError("not UTF-8", "The record is not UTF-8: save the file as UTF-8.")
-        return document
 
     def _take(self, record: Record) -> tuple[str, bytes]:
         try:
@@ -139,24 +152,20 @@ class LineParser:
             self.has_text_field = True
             raise
         except RecursionError:
-            raise _too_deep() from None
+            raise too_deep() from None
 
 
 def _parse_leniently(line: str) -> dict[str, Any]:
-    """Take what programs write though JSON forbids it: NaN, lone surrogates, raw tabs."""
+    """Take what programs write though JSON forbids it: NaN, raw tabs, a comma at the end."""
     try:
-        record = json.loads(line.rstrip("\r\n"), strict=False)
+        record = json.loads(line.rstrip("\r\n\t ,"), strict=False)
     except json.JSONDecodeError as error:
         cause = f"{error.msg.removesuffix(' at')} at column {error.colno}"
         raise ReadError("bad record", f"It is not JSON ({cause}): repair the line.") from None
     except ValueError:
         raise ReadError("bad record", "A number has too many digits: quote it.") from None
     except RecursionError:
-        raise _too_deep() from None
+        raise too_deep() from None
     if not isinstance(record, dict):
         raise ReadError("bad record", 'It is not a JSON object: write it as {"text": ...}.')
     return record
-
-
-def _too_deep() -> ReadError:
-    return ReadError("bad record", "It is nested too deeply: flatten the record.")

@@ -1,4 +1,7 @@
+import gzip
+import io
 import json
+import zlib
 
 import pytest
 from hypothesis import given, settings
@@ -8,7 +11,8 @@ from dedup.errors import SourceError
 from dedup.sources import Status
 from dedup.sources.failures import ReadError
 from dedup.sources.fields import Fields
-from dedup.sources.formats import jsonl
+from dedup.sources.formats import jsonl, splitting
+from dedup.sources.plan import Plan
 
 
 def test_a_record_without_an_id_gets_its_number(folder):
@@ -32,6 +36,10 @@ def test_a_repeated_id_loses_no_record(folder):
     [
         '{"text": "a"}\n{"text": "b"}',
         '{"text": "a"}\r\n{"text": "b"}\r\n',
+        '{"text": "a"}\r{"text": "b"}\r',
+        '{"text": "a"},\n{"text": "b"}\n',
+        '[\n{"text": "a"},\n{"text": "b"}\n]\n',
+        '{\n  "text": "a"\n}\n{\n  "text": "b"\n}\n',
         '\n{"text": "a"}\n \n\n  {"text": "b"}  \n\n',
         '\ufeff{"text": "a"}\n\ufeff{"text": "b"}\n',
         '{"text": "a", "score": NaN}\n{"text": "b", "note": "raw\ttab"}\n',
@@ -57,7 +65,6 @@ def test_unicode_line_separators_and_half_emoji_stay_in_the_text(folder):
         pytest.param(b'{"text": {"en": "a"}}', "bad record", id="object as text"),
         pytest.param(b'{"text": ' + b"[" * 10**5, "bad record", id="deep"),
         pytest.param(b'{"text": ' + b"9" * 10**4 + b"}", "bad record", id="huge number"),
-        pytest.param(b'{"text": "caf\xe9"}', "not UTF-8", id="code page"),
         pytest.param(b'{"title": "a"}', "no text field", id="no text"),
     ],
 )
@@ -84,13 +91,37 @@ def test_an_empty_collection_is_done_with_no_documents(folder):
 
 
 def test_numbering_runs_on_across_pieces_and_only_the_last_is_done(folder, monkeypatch):
-    monkeypatch.setattr(jsonl, "BATCH_BYTES", 50)
+    monkeypatch.setattr(splitting, "BATCH_BYTES", 50)
     folder.write("a.jsonl", '{"title": "a"}\n' * 10 + '{"text": "a"}\n\n' * 20 + "broken\n")
     pieces = folder.pieces("a.jsonl")
     assert {piece.status for piece in pieces[:-1]} == {Status.MORE}
     assert pieces[-1].status is Status.DONE
     assert [number for piece in pieces for number in piece.positions] == list(range(11, 31))
     assert [line for _, line, _ in folder.skipped("a.jsonl")] == [*range(1, 11), 51]
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("ascii_lines", [0, 30_000])
+def test_other_encodings_are_read_however_late_they_show(folder, encoding, ascii_lines):
+    text = "Le café était déjà fermé à midi."
+    content = '{"text": "plain"}\n' * ascii_lines + f'{{"text": "{text}"}}\n'
+    folder.write("a.jsonl", content.encode(encoding))
+    assert folder.documents(".")[-1] == (str(ascii_lines + 1), text)
+
+
+@pytest.mark.parametrize("count", [300, 30_000])
+def test_every_whole_record_before_a_break_in_the_gzip_data_is_read(folder, count):
+    cut = gzip.compress(b"".join(b'{"text": "%d"}\n' % n**3 for n in range(count)))[:-200]
+    folder.write("a.jsonl.gz", cut)
+    assert len(folder.ids(".")) == zlib.decompressobj(31).decompress(cut).count(b"\n")
+    assert folder.skipped(".") == [("a.jsonl.gz", None, "truncated")]
+
+
+def test_a_wrong_text_field_is_reported_before_the_file_is_read_through():
+    stream = io.BytesIO(b'{"title": "%s"}\n' % (b"a" * 200) * 50_000)
+    with pytest.raises(ReadError, match="'title'"):
+        list(jsonl.read(stream, "a", Plan()))
+    assert stream.tell() < len(stream.getvalue()) / 2
 
 
 KEYS = st.sampled_from(["id", "ID", "text", "Text", "content", "body", "a", "a.id", 'q"'])
@@ -112,6 +143,6 @@ def test_the_quick_decoder_agrees_with_reading_each_record_in_full(records, fiel
             expected.append((fields.id_of(record) or str(number), fields.text_of(record), number))
         except ReadError:
             continue
-    batch = jsonl.LineParser("a", fields).parse([json.dumps(r).encode() for r in records])
+    batch = jsonl.LineParser("a", Plan(fields)).parse([json.dumps(r).encode() for r in records])
     assert list(zip(batch.ids, batch.texts, batch.positions, strict=True)) == expected
     assert len(batch.skipped) == len(records) - len(expected)

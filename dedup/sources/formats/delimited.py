@@ -1,0 +1,163 @@
+"""CSV and TSV. `open_table` finds the delimiter, the title and the header, and gives the rows."""
+
+import importlib.util
+import itertools
+import re
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import cache
+from types import ModuleType
+from typing import BinaryIO
+
+from dedup.sources.failures import ReadError
+from dedup.sources.formats.batch import Batch
+from dedup.sources.formats.records import batches, record_limit, too_large
+from dedup.sources.formats.splitting import in_utf8, line_lists, text_blocks
+from dedup.sources.formats.tables import Row, Table, as_document
+from dedup.sources.plan import Plan
+
+_DELIMITERS = ",;\t|"
+_DECLARATION = re.compile(r'"?sep=([^"\r\n])"?[,;\t]*\s*', re.IGNORECASE)
+_LINES_SAMPLED = 500
+_SAMPLED_CHARACTERS = 10_000
+_FREE_REREADS = 100_000
+
+
+def read(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
+    table, delimiter = open_table(stream, name, plan)
+    if table.header_index is None:
+        yield as_document([table], name, plan)
+    else:
+        yield from batches(table.entries(delimiter), name, plan)
+
+
+def open_table(stream: BinaryIO, name: str, plan: Plan) -> tuple[Table, str]:
+    """The table and its delimiter."""
+    lists = (
+        [line.decode() for line in in_utf8(lines, plan)]
+        for lines in line_lists(text_blocks(stream, plan), record_limit(plan))
+    )
+    head = next(lists, [])
+    if head and (declared := _DECLARATION.fullmatch(head[0])):
+        delimiter, head[0] = declared[1], "\n"
+    else:
+        delimiter = _guess_delimiter(head, name, plan)
+    lines = itertools.chain(head, itertools.chain.from_iterable(lists))
+    return Table(_rows(lines, delimiter, plan), plan.fields), delimiter
+
+
+def _guess_delimiter(head: Sequence[str], name: str, plan: Plan) -> str:
+    """The one that reveals a header with the text field, else that gives the evenest rows."""
+    sample = [line[:_SAMPLED_CHARACTERS] for line in head[:_LINES_SAMPLED]]
+
+    def merit(delimiter: str) -> tuple[int, int]:
+        table = Table(_rows(sample, delimiter, plan), plan.fields)
+        if table.header_index is not None:
+            return len(table.top[table.header_index].cells), 0
+        widths = Counter(len(row.cells) for row in table.top if not row.fault)
+        return 0, max((count for width, count in widths.items() if width > 1), default=0)
+
+    is_tsv = re.search(r"\.(tsv|tab)(\.\w+)?$", name, re.IGNORECASE)
+    return max("\t" + _DELIMITERS if is_tsv else _DELIMITERS, key=merit)
+
+
+def _rows(lines: Iterable[str], delimiter: str, plan: Plan) -> Iterator[Row]:
+    """Rows by the rules of CSV. Where quotes break them, the damage is kept to one line."""
+    csv = _private_csv()
+    feed = _Feed(lines, plan)
+    reader = csv.reader(feed, delimiter=delimiter, strict=True, skipinitialspace=True)
+    while True:
+        line = feed.start_row()
+        try:
+            row = Row(line, next(reader))
+        except StopIteration:
+            return
+        except _TooLargeError:
+            row = Row(line, (), too_large(plan))
+            feed.pass_over_row()
+        except csv.Error:
+            row = _misquoted_row(line, feed.keep_first_line(), delimiter)
+        if row.fault or any(map(str.strip, row.cells)):
+            yield row
+
+
+def _misquoted_row(number: int, line: str, delimiter: str) -> Row:
+    line = line.rstrip("\r\n").replace("\r", " ")
+    if delimiter == "\t":  # Many writers of TSV never quote, so a quote is just a character.
+        return Row(number, line.split(delimiter))
+    csv = _private_csv()
+    with suppress(csv.Error):
+        cells = next(csv.reader([line + "\n"], delimiter=delimiter, skipinitialspace=True))
+        if not cells or not cells[-1].endswith("\n"):
+            return Row(number, cells)
+    detail = 'A quoted cell is not closed: close it, and write each quote inside it as "".'
+    return Row(number, line.split(delimiter), ReadError("bad record", detail))
+
+
+class _TooLargeError(Exception):
+    pass
+
+
+class _Feed:
+    """Lines for the CSV parser. Those of the row in hand are kept, so that they can come again."""
+
+    def __init__(self, lines: Iterable[str], plan: Plan) -> None:
+        self._lines = iter(lines)
+        self._limit = record_limit(plan)
+        self._again: deque[str] = deque()
+        self._row: list[str] = []
+        self._size = 0
+        self._before = 0
+        self._reread = 0
+
+    def __iter__(self) -> "_Feed":
+        return self
+
+    def __next__(self) -> str:
+        line = self._again.popleft() if self._again else next(self._lines)
+        self._row.append(line)
+        # Python spends about 64 bytes on holding a line, however short.
+        self._size += len(line) + 64
+        if not line or self._size > self._limit:
+            raise _TooLargeError
+        return line
+
+    def start_row(self) -> int:
+        """The number of the line where it starts."""
+        self._before += len(self._row)
+        self._row.clear()
+        self._size = 0
+        return self._before + 1
+
+    def keep_first_line(self) -> str:
+        self._reread += len(self._row) - 1
+        if self._reread > _FREE_REREADS + 8 * self._before + len(self._row):
+            detail = f"Quotes are unbalanced from line {self._before + 1}: export the table again."
+            raise ReadError("corrupt", detail)
+        self._again.extendleft(reversed(self._row[1:]))
+        del self._row[1:]
+        return self._row[0]
+
+    def pass_over_row(self) -> None:
+        """Go on to the line where the quotes balance, without holding what lies between."""
+        quotes = sum(line.count('"') for line in self._row)
+        while quotes % 2:
+            line = self._again.popleft() if self._again else next(self._lines, None)
+            if line is None:
+                detail = "A quoted cell runs on to the end of the file: close its quote."
+                raise ReadError("corrupt", detail)
+            quotes += line.count('"')
+            self._before += 1
+
+
+@cache
+def _private_csv() -> ModuleType:
+    """A second instance of the parser, whose limit on a cell's size is not the whole program's."""
+    spec = importlib.util.find_spec("_csv")
+    assert spec is not None
+    assert spec.loader is not None
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    module.field_size_limit(2**31 - 1)
+    return module

@@ -1,0 +1,79 @@
+"""An mbox mailbox: a document for each message, with its Message-ID as the id."""
+
+import codecs
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import BinaryIO
+
+from dedup.sources.failures import ReadError
+from dedup.sources.fields import Fields, Record
+from dedup.sources.formats.batch import Batch
+from dedup.sources.formats.records import Entry, batches, record_limit, too_large
+from dedup.sources.formats.splitting import TOO_LONG, blocks, line_lists
+from dedup.sources.plan import Plan
+
+# Not every writer escapes "From " in a body, so a separator must go on with a time and a year.
+_SEPARATOR = re.compile(rb"From (?:\S*|.{1,200} \d\d?:\d\d\b.{0,20} \d{4}\b.{0,60})\s*")
+_HEADER = re.compile(rb"[!-9;-~]+:")
+_ESCAPED = re.compile(rb">+From ")
+
+
+def read(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
+    own_fields = replace(plan, fields=Fields(items=plan.fields.items))
+    yield from batches(_entries(stream, plan), name, own_fields)
+
+
+def _entries(stream: BinaryIO, plan: Plan) -> Iterator[Entry]:
+    limit = record_limit(plan)
+    lines = itertools.chain.from_iterable(line_lists(blocks(stream), limit))
+    for line, message in _messages(lines, limit):
+        yield line, too_large(plan) if message is None else _record(message, plan)
+
+
+def _messages(lines: Iterable[bytes], limit: int) -> Iterator[tuple[int, bytearray | None]]:
+    """The first line and the bytes of each message. None for one that is over the limit."""
+    start = 0
+    message: bytearray | None = bytearray()
+    for number, (line, following) in enumerate(_with_next(lines), 1):
+        if not start:
+            line = line.removeprefix(codecs.BOM_UTF8)
+            if line.startswith(b"From "):
+                start = number
+            elif _HEADER.match(line):
+                start, message = number, bytearray(line)
+            elif not line.isspace():
+                detail = 'It does not start with a "From " line: export the mailbox as mbox.'
+                raise ReadError("corrupt", detail)
+        elif _SEPARATOR.fullmatch(line) and _HEADER.match(following):
+            yield start, message
+            start, message = number, bytearray()
+        elif message is None or line == TOO_LONG or len(message) + len(line) > limit:
+            message = None
+        else:
+            message += line[1:] if _ESCAPED.match(line) else line
+    if start:
+        yield start, message
+
+
+def _with_next(lines: Iterable[bytes]) -> Iterator[tuple[bytes, bytes]]:
+    return itertools.pairwise(itertools.chain(lines, [b"\n"]))
+
+
+def _record(data: bytearray, plan: Plan) -> Record | ReadError:
+    import email
+    import email.policy
+
+    from dedup.sources.documents.eml import text_of
+
+    try:
+        message = email.message_from_bytes(data, policy=email.policy.default)
+        # The raw header, since parsing drops what follows a fault in a careless id.
+        ids = (value for key, value in message.raw_items() if key.lower() == "message-id")
+        return {"id": next(ids, "").strip().strip("<>"), "text": text_of(message, plan)}
+    except ReadError as error:
+        return error
+    except Exception as error:  # The email package has no one error for malformed input.
+        detail = f"The message is malformed ({type(error).__name__}): export it again."
+        return ReadError("bad record", detail)

@@ -1,0 +1,82 @@
+"""Parquet. Only the columns of the id and the text are read, a few megabytes at a time."""
+
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+from dedup.sources.failures import ReadError
+from dedup.sources.formats.batch import BATCH_BYTES, Batch
+from dedup.sources.formats.records import Entry, batches, missing_extra, record_limit, too_large
+from dedup.sources.plan import Plan
+
+_MOST_ROWS = 1024
+
+
+def read(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
+    yield from batches(_entries(stream, plan), name, plan)
+
+
+def _entries(stream: BinaryIO, plan: Plan) -> Iterator[Entry]:
+    try:
+        import pyarrow
+        import pyarrow.parquet
+    except ImportError:
+        raise missing_extra("parquet", "Parquet") from None
+
+    try:
+        file = pyarrow.parquet.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
+        _check_text_field(file.schema_arrow, plan)
+        for group in range(file.num_row_groups):
+            yield from group_entries(file, group, plan)
+    except (pyarrow.ArrowException, OSError, ValueError) as error:
+        cause = str(error).strip().partition("\n")[0].rstrip(".")
+        detail = f"It is not readable Parquet ({cause}): copy or download it again."
+        raise ReadError("corrupt", detail) from None
+
+
+def group_entries(file: Any, group: int, plan: Plan) -> Iterator[Entry]:
+    """An entry for each row of one row group of a `pyarrow.parquet.ParquetFile`."""
+    columns = plan.fields.keys_among(file.schema_arrow.names)
+    facts = file.metadata.row_group(group)
+    if not facts.num_rows:
+        return
+    size = sum(
+        chunk.total_uncompressed_size
+        for chunk in map(facts.column, range(facts.num_columns))
+        if chunk.path_in_schema in columns or chunk.path_in_schema.partition(".")[0] in columns
+    )
+    row_size = size // facts.num_rows + 1
+    if row_size > record_limit(plan):
+        yield from ((None, too_large(plan)) for _ in range(facts.num_rows))
+        return
+    count = min(BATCH_BYTES // row_size + 1, _MOST_ROWS)
+    for rows in file.iter_batches(count, [group], columns, use_threads=False):
+        for record in rows.to_pylist(maps_as_pydicts="lossy"):
+            yield None, record
+
+
+def _check_text_field(schema: Any, plan: Plan) -> None:
+    paths = [path for column in schema for path in _paths(column.name, column.type)]
+    known = [path.casefold() for path in paths]
+    for name in plan.fields.text_names(dict.fromkeys(schema.names)):
+        steps = [step for step in name.casefold().split(".") if not step.isdecimal()]
+        for path in known:
+            wanted = ".".join(steps)
+            is_in_map = path.endswith(".*") and wanted.startswith(path[:-1])
+            if is_in_map or path == name.casefold() or f"{path}.".startswith(f"{wanted}."):
+                return
+    raise plan.fields.none_among(paths)
+
+
+def _paths(path: str, kind: Any) -> Iterator[str]:
+    """The dotted paths to a column's values, with `*` for the keys of a map."""
+    from pyarrow import types
+
+    if types.is_struct(kind):
+        for member in kind:
+            yield from _paths(f"{path}.{member.name}", member.type)
+    elif types.is_map(kind):
+        yield f"{path}.*"
+    elif types.is_nested(kind) and hasattr(kind, "value_type"):
+        yield from _paths(path, kind.value_type)
+    else:
+        yield path

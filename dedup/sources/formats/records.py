@@ -1,0 +1,94 @@
+"""What all collections share: records become batches, within the limits on their size."""
+
+from collections.abc import Iterable, Iterator
+
+from dedup.results import Skipped
+from dedup.sources.failures import ReadError
+from dedup.sources.fields import Record
+from dedup.sources.formats.batch import BATCH_BYTES, Batch
+from dedup.sources.plan import Plan
+
+Entry = tuple[int | None, Record | ReadError]
+"""The line where a record starts, and the record or why it is unreadable. Each has a position."""
+
+RECORDS_SEARCHED = 10_000
+"""A collection has the text field if one of this many first records has it."""
+
+_ROOM_BESIDE_TEXT = 16_000_000
+_BATCH_RECORDS = 20_000
+
+
+def record_limit(plan: Plan) -> int:
+    """The most bytes of one record to hold: its text, its other fields and their markup."""
+    return plan.max_size + _ROOM_BESIDE_TEXT
+
+
+def too_large(plan: Plan) -> ReadError:
+    detail = f"It is over the limit of {plan.max_size:,} bytes: raise --max-size to read it."
+    return ReadError("too large", detail)
+
+
+def too_deep() -> ReadError:
+    return ReadError("bad record", "It is nested too deeply: flatten the record.")
+
+
+def missing_extra(extra: str, kind: str) -> ReadError:
+    detail = f"Reading {kind} needs an extra: run pip install 'dedup-search[{extra}]'."
+    return ReadError("missing extra", detail)
+
+
+def batches(entries: Iterable[Entry], name: str, plan: Plan) -> Iterator[Batch]:
+    """Number the entries from 1. If they break off, all that came before is yielded first."""
+    pending = _Pending(name, plan)
+    try:
+        for position, (line, record) in enumerate(entries, 1):
+            pending.add(position, line, record)
+            if pending.is_full:
+                yield pending.batch
+                pending = _Pending(name, plan)
+    except ReadError:
+        yield from pending.unless_empty()
+        raise
+    yield from pending.unless_empty()
+
+
+class _Pending:
+    def __init__(self, name: str, plan: Plan) -> None:
+        self._name = name
+        self._plan = plan
+        self._ids: list[str] = []
+        self._texts: list[bytes] = []
+        self._positions: list[int] = []
+        self._skipped: list[Skipped] = []
+        self._bytes = 0
+        self.batch = Batch(self._ids, self._texts, self._positions, self._skipped)
+
+    @property
+    def is_full(self) -> bool:
+        return self._bytes >= BATCH_BYTES or len(self._ids) + len(self._skipped) >= _BATCH_RECORDS
+
+    def unless_empty(self) -> Iterator[Batch]:
+        if self._ids or self._skipped:
+            yield self.batch
+
+    def add(self, position: int, line: int | None, record: Record | ReadError) -> None:
+        document = record if isinstance(record, ReadError) else self._document(record)
+        if isinstance(document, ReadError):
+            # Where there are no lines, the record's number is the way to find it.
+            self._skipped.append(document.skipped(self._name, line or position))
+            return
+        identifier, text = document
+        self._ids.append(identifier or str(position))
+        self._texts.append(text)
+        self._positions.append(position)
+        self._bytes += len(identifier) + len(text)
+
+    def _document(self, record: Record) -> tuple[str, bytes] | ReadError:
+        fields = self._plan.fields
+        try:
+            identifier, text = fields.id_of(record), fields.text_of(record)
+        except ReadError as error:
+            return error
+        except RecursionError:
+            return too_deep()
+        return too_large(self._plan) if len(text) > self._plan.max_size else (identifier, text)

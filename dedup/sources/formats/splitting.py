@@ -1,0 +1,117 @@
+"""A stream as blocks and as whole lines, in bounded memory however long a line is."""
+
+import codecs
+import io
+import itertools
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import BinaryIO
+
+from dedup.sources.encodings import to_utf8, utf8_stream
+from dedup.sources.failures import NotTextError, ReadError
+from dedup.sources.formats.batch import BATCH_BYTES
+from dedup.sources.plan import Plan
+
+TOO_LONG = b""
+"""Stands for a line over the limit. No other line is empty, since lines keep their ends."""
+
+_HEAD_BYTES = 512
+
+
+def blocks(stream: BinaryIO) -> Iterator[bytes]:
+    """Blocks of one size, then the rest. If the stream breaks, what came before is not lost."""
+    # `read` drops the bytes that it has gathered when it meets an error.
+    read_once = getattr(stream, "read1", stream.read)
+    while True:
+        parts: list[bytes] = []
+        room = BATCH_BYTES
+        try:
+            while room and (part := read_once(room)):
+                parts.append(part)
+                room -= len(part)
+        except ReadError:
+            if parts:
+                yield b"".join(parts)
+            raise
+        if parts:
+            yield b"".join(parts)
+        if room:
+            return
+
+
+def text_blocks(stream: BinaryIO, plan: Plan) -> Iterator[bytes]:
+    """Blocks in UTF-8, as far as the start of the stream tells. `in_utf8` mends the rest."""
+    rest = blocks(utf8_stream(stream, plan.encoding))
+    first = next(rest, b"").removeprefix(codecs.BOM_UTF8)
+    if b"\0" in first[:_HEAD_BYTES].partition(b"\n")[0] or first.startswith(b"%PDF-"):
+        raise NotTextError("binary", "It is not a text file: give it the extension of its format.")
+    return itertools.chain([first], rest)
+
+
+def line_lists(source: Iterable[bytes], limit: int) -> Iterator[list[bytes]]:
+    """The lines that end in each block, with their ends.
+
+    Lines end at LF. They end at a lone CR too if the file starts with more of those than of LF.
+    """
+    begun: list[bytes] = []
+    begun_size = 0
+    ends: tuple[bytes, ...] = ()
+    for block in _with_crlf_whole(source):
+        ends = ends or _line_ends(block)
+        lines = block.splitlines(keepends=True) if b"\r" in ends else io.BytesIO(block).readlines()
+        tail = lines.pop() if lines and not lines[-1].endswith(ends) else b""
+        if lines and begun_size:
+            fits = begun_size + len(lines[0]) <= limit
+            lines[0] = b"".join([*begun, lines[0]]) if fits else TOO_LONG
+            begun, begun_size = [], 0
+        begun.append(tail)
+        begun_size += len(tail)
+        if begun_size > limit:
+            begun.clear()
+        if len(block) > limit:
+            lines = [line if len(line) <= limit else TOO_LONG for line in lines]
+        if lines:
+            yield lines
+    if begun_size:
+        yield [b"".join(begun)]
+
+
+def in_utf8(lines: list[bytes], plan: Plan) -> list[bytes]:
+    """Convert the lines that are not UTF-8, all together since that makes the guess surer."""
+    strays = [n for n, line in enumerate(lines) if not line.isascii() and not _is_utf8(line)]
+    if not strays:
+        return lines
+    bodies = [lines[n].rstrip(b"\r\n") for n in strays]
+    converted = [body.decode(errors="replace").encode() for body in bodies]
+    with suppress(ReadError):
+        guessed = to_utf8(b"\n".join(bodies), plan.encoding).split(b"\n")
+        converted = guessed if len(guessed) == len(bodies) else converted
+    mended = lines.copy()
+    for n, body, text in zip(strays, bodies, converted, strict=True):
+        mended[n] = text + lines[n][len(body) :]
+    return mended
+
+
+def _is_utf8(line: bytes) -> bool:
+    try:
+        line.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _line_ends(block: bytes) -> tuple[bytes, ...]:
+    """Nothing, if the block does not tell."""
+    if b"\r" not in block:
+        return (b"\n",) if b"\n" in block else ()
+    lone = block.count(b"\r") - block.count(b"\r\n")
+    return (b"\n", b"\r") if lone > block.count(b"\n") else (b"\n",)
+
+
+def _with_crlf_whole(source: Iterable[bytes]) -> Iterator[bytes]:
+    held = b""
+    for block in source:
+        block = held + block
+        held = b"\r" if block.endswith(b"\r") else b""
+        yield block.removesuffix(b"\r")
+    yield held

@@ -1,0 +1,145 @@
+"""Rows of cells, from CSV or a spreadsheet: which is the header, and what the others mean."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from dedup.sources.failures import ReadError
+from dedup.sources.fields import Fields, encode_items
+from dedup.sources.formats.batch import Batch
+from dedup.sources.formats.records import Entry, too_large
+from dedup.sources.plan import Plan
+
+ROWS_SEARCHED = 30
+"""The header is among this many first rows that are not empty."""
+
+_TOP_CHARACTERS = 1 << 22
+
+
+class Row(NamedTuple):
+    """A row that is not empty."""
+
+    line: int
+    cells: Sequence[str]
+    fault: ReadError | None = None
+    """Why the cells cannot be trusted to stand under their headings."""
+
+
+class Table:
+    """Title rows, then a header that names the text field, then a record in each row."""
+
+    def __init__(self, rows: Iterable[Row], fields: Fields) -> None:
+        self._rest = iter(rows)
+        self._fields = fields
+        self._break: ReadError | None = None
+        self.top = self._first_rows()
+        self.header_index = _find_header(self.top, fields)
+        """Where the header is in `top`. None if no row names the text field."""
+
+    def rows(self) -> Iterator[Row]:
+        """All rows, with the title and the header. They can be taken once."""
+        yield from self.top
+        if self._break:
+            raise self._break
+        yield from self._rest
+
+    def headings(self) -> list[str]:
+        """The names in the row that is most like a header."""
+        widest = max(self.top, key=_span, default=Row(0, ()))
+        return [name for name in _names(widest) if name]
+
+    def entries(self, delimiter: str | None = None) -> Iterator[Entry]:
+        """A record for each row under the header. With a delimiter, surplus cells are a fault."""
+        assert self.header_index is not None
+        names = _names(self.top[self.header_index])
+        columns = {name: names.index(name) for name in self._fields.keys_among(names)}
+        ids = [name for name in columns if name.casefold() == self._fields.id.casefold()]
+        for line, cells, fault in itertools.islice(self.rows(), self.header_index + 1, None):
+            if delimiter and len(names) == 1 and not fault:
+                cells = [delimiter.join(cells)]
+            elif delimiter and not fault and any(map(str.strip, cells[len(names) :])):
+                fault = _too_wide(len(cells), len(names), delimiter)
+            record = {name: cells[n] if n < len(cells) else "" for name, n in columns.items()}
+            for name in ids:
+                record[name] = record[name].strip()
+            yield line, fault or record
+
+    def _first_rows(self) -> list[Row]:
+        top: list[Row] = []
+        size = 0
+        try:
+            for row in self._rest:
+                top.append(row)
+                size += sum(map(len, row.cells))
+                if len(top) == ROWS_SEARCHED or size > _TOP_CHARACTERS:
+                    break
+        except ReadError as error:
+            if not top:
+                raise
+            self._break = error
+        return top
+
+
+def as_document(tables: Iterable[Table], name: str, plan: Plan) -> Batch:
+    """Tables without the text field: a line for each row, with tabs between its cells."""
+    if plan.needs_field and (headings := [h for table in tables for h in table.headings()]):
+        raise plan.fields.none_among(dict.fromkeys(headings))
+    text = bytearray()
+    items: set[str] = set()
+    for row in itertools.chain.from_iterable(table.rows() for table in tables):
+        if row.fault and not row.cells:
+            raise row.fault
+        cells = list(filter(None, map(str.strip, row.cells)))
+        text += "\t".join(cells).encode("utf-8", "surrogatepass") + b"\n"
+        if len(text) > plan.max_size:
+            raise too_large(plan)
+        if plan.fields.items:
+            items.update(cells)
+    return Batch((name,), (encode_items(items) if plan.fields.items else bytes(text),), (0,))
+
+
+def _find_header(top: Sequence[Row], fields: Fields) -> int | None:
+    """A cell of data or a title may read "Content" too, so a header must also stand like one."""
+    found = [
+        index
+        for index, row in enumerate(top)
+        if fields.text_names_in(dict.fromkeys(_names(row))) and _heads(top, index, fields)
+    ]
+    if len(found) > 1 and _filled(top[found[0]]) == 1 and found[1] == found[0] + 1:
+        above, below = top[found[0]], top[found[1]]
+        is_title = _filled(below) > 1 and above.cells[0].strip()
+        return found[1] if is_title else found[0]
+    return found[0] if found else None
+
+
+def _heads(top: Sequence[Row], index: int, fields: Fields) -> bool:
+    """Whether the rows above this one could be a title."""
+    row = top[index]
+    if _span(row) > max(map(_span, top[:index]), default=0):
+        return True
+    is_set_apart = row.line > top[index - 1].line + _height(top[index - 1])
+    names_id = fields.id.casefold() in (name.casefold() for name in _names(row))
+    return names_id or (is_set_apart and _filled(row) >= max(map(_filled, top[index:])))
+
+
+def _names(row: Row) -> list[str]:
+    return [cell.strip().lstrip("\ufeff") for cell in row.cells]
+
+
+def _filled(row: Row) -> int:
+    return sum(1 for cell in row.cells if cell.strip())
+
+
+def _span(row: Row) -> int:
+    """How many columns it reaches over. A title in one cell takes one, wherever it stands."""
+    filled = [column for column, cell in enumerate(row.cells, 1) if cell.strip()]
+    return filled[-1] if len(filled) > 1 else 1
+
+
+def _height(row: Row) -> int:
+    return 1 + sum(cell.count("\n") for cell in row.cells)
+
+
+def _too_wide(cells: int, headings: int, delimiter: str) -> ReadError:
+    detail = f"It has {cells} cells under {headings} headings: quote cells that hold {delimiter!r}."
+    return ReadError("bad record", detail)

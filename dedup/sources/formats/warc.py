@@ -1,0 +1,120 @@
+"""WARC and WET crawls: a document for each page that was fetched, with its address as the id."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, BinaryIO
+
+from dedup.sources.encodings import to_utf8
+from dedup.sources.failures import ReadError
+from dedup.sources.fields import Fields, Record
+from dedup.sources.formats.batch import Batch
+from dedup.sources.formats.records import Entry, batches, missing_extra, record_limit, too_large
+from dedup.sources.plan import Plan
+
+_PAGES = ("response", "resource", "conversion")
+_CHARSET = re.compile(r"""charset\s*=\s*["']?([\w.:-]+)""", re.IGNORECASE)
+_HEADER_BYTES = 1 << 20
+_CHUNK_BYTES = 1 << 16
+
+
+def read(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
+    own_fields = replace(plan, fields=Fields(items=plan.fields.items))
+    yield from batches(_entries(stream, plan), name, own_fields)
+
+
+def _entries(stream: BinaryIO, plan: Plan) -> Iterator[Entry]:
+    try:
+        from warcio.archiveiterator import WARCIterator
+        from warcio.exceptions import ArchiveLoadFailed
+    except ImportError:
+        raise missing_extra("warc", "WARC and WET") from None
+
+    source = _Rationed(stream)
+    try:
+        for record in WARCIterator(source, no_record_parse=True):
+            if record.length is None or not record.rec_type:
+                raise _cut_short()
+            source.ration = record.length + _HEADER_BYTES
+            page = _page(record, plan) if record.rec_type in _PAGES else None
+            while record.raw_stream.read(_CHUNK_BYTES):
+                pass
+            if record.raw_stream.limit:
+                raise _cut_short()
+            if page is not None:
+                yield None, page
+    except ArchiveLoadFailed:
+        raise _damaged() from None
+
+
+def _page(record: Any, plan: Plan) -> Record | ReadError | None:
+    """None for a redirect, an error page or a name lookup."""
+    from warcio.statusandheaders import StatusAndHeadersParser
+
+    address = record.rec_headers.get_header("WARC-Target-URI") or ""
+    kind = (record.content_type or "").lower()
+    if kind.startswith("text/dns") or not record.length:
+        return None
+    if record.length > record_limit(plan):
+        return too_large(plan)
+    if kind.startswith("application/http"):
+        try:
+            record.http_headers = StatusAndHeadersParser([], verify=False).parse(record.raw_stream)
+        except EOFError:
+            raise _cut_short() from None
+        if not record.http_headers.get_statuscode().startswith("2"):
+            return None
+        kind = record.http_headers.get_header("Content-Type", "").lower()
+    if kind and not kind.startswith("text/") and not re.search("html|json|[/+]xml", kind):
+        media_type = kind.partition(";")[0]
+        return ReadError("binary", f"{address} is {media_type}: extract it to read it as a file.")
+    data = record.content_stream().read(record_limit(plan) + 1)
+    if len(data) > record_limit(plan):
+        return too_large(plan)
+    try:
+        _check_unpacked(record)
+        return {"id": address, "text": _text(data, kind, plan)}
+    except ReadError as error:
+        return error
+
+
+def _check_unpacked(record: Any) -> None:
+    from warcio.bufferedreaders import BufferedReader
+
+    packing = record.http_headers and record.http_headers.get_header("Content-Encoding", "").lower()
+    if packing in ("br", "zstd") and packing not in BufferedReader.get_supported_decompressors():
+        detail = f"The page is compressed with {packing}: crawl it without that encoding."
+        raise ReadError("unreadable", detail)
+
+
+def _text(data: bytes, kind: str, plan: Plan) -> str:
+    charset = _CHARSET.search(kind)
+    declared = charset[1] if charset else None
+    if "html" in kind or (not kind and data[:100].lstrip().startswith(b"<")):
+        from dedup.sources.documents import html
+
+        return html.extract(data, plan, declared)
+    return to_utf8(data, plan.encoding, declared).decode("utf-8", "surrogatepass")
+
+
+class _Rationed:
+    """warcio would hold a header of any length, so it gets only what the record in hand needs."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._read = getattr(stream, "read1", stream.read)
+        self.ration = _HEADER_BYTES
+
+    def read(self, size: int) -> bytes:
+        data: bytes = self._read(size)
+        self.ration -= len(data)
+        if self.ration < 0:
+            raise _damaged()
+        return data
+
+
+def _cut_short() -> ReadError:
+    return ReadError("truncated", "A WARC record ends early: copy or download the file again.")
+
+
+def _damaged() -> ReadError:
+    return ReadError("corrupt", "A record has no WARC header: copy or download the file again.")

@@ -1,0 +1,115 @@
+"""Excel workbooks. The sheets that have the text field make one collection, in their order."""
+
+import datetime
+import itertools
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Any, BinaryIO
+
+from dedup.sources.failures import ReadError
+from dedup.sources.formats.batch import Batch
+from dedup.sources.formats.records import Entry, batches, record_limit, too_large
+from dedup.sources.formats.tables import ROWS_SEARCHED, Row, Table, as_document
+from dedup.sources.plan import Plan
+
+_OLE_MAGIC = b"\xd0\xcf\x11\xe0"
+_LAST_ROW = 1 << 20
+_FREE_BYTES = 32_000_000
+_MOST_EXPANSION = 200
+_ESCAPE = re.compile(r"_x(00[01][0-9A-Fa-f])_")
+
+
+def read(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
+    with closing(_open_workbook(stream, plan)) as workbook:
+        tables = {sheet.title: Table(_rows(sheet), plan.fields) for sheet in workbook.worksheets}
+        if all(table.header_index is None for table in tables.values()):
+            yield as_document(tables.values(), name, plan)
+            return
+        yield from batches(_entries(tables), name, plan)
+        # A cover or a few notes are no more a loss than a column that was not chosen.
+        for title, table in tables.items():
+            if table.header_index is None and len(table.top) == ROWS_SEARCHED:
+                error = plan.fields.none_among(table.headings())
+                detail = f"Sheet {title!r} is left out. {error.detail}"
+                yield Batch(skipped=[ReadError(error.reason, detail).skipped(name)])
+
+
+def _entries(tables: dict[str, Table]) -> Iterator[Entry]:
+    for table in tables.values():
+        if table.header_index is not None:
+            yield from table.entries()
+
+
+def _open_workbook(stream: BinaryIO, plan: Plan) -> Any:
+    import openpyxl
+
+    if stream.read(len(_OLE_MAGIC)) == _OLE_MAGIC:
+        detail = "It has a password, or is in the old .xls format: save it as .xlsx without one."
+        raise ReadError("password", detail)
+    with _parsing():
+        with zipfile.ZipFile(stream) as archive:
+            _check_expansion(archive, plan)
+        workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
+    if not workbook.sheetnames:
+        detail = "No sheet was found: save it as an ordinary Excel workbook, not a strict one."
+        raise ReadError("unreadable", detail)
+    return workbook
+
+
+def _check_expansion(archive: zipfile.ZipFile, plan: Plan) -> None:
+    """Sheets are streamed and the other parts are held whole. None outgrows its stated size."""
+    parts = [part for part in archive.infolist() if part.filename.endswith((".xml", ".rels"))]
+    held = sum(part.file_size for part in parts if "sheets/" not in part.filename)
+    if held > record_limit(plan):
+        raise too_large(plan)
+    size = sum(part.file_size for part in archive.infolist())
+    packed = sum(part.compress_size for part in archive.infolist())
+    if size > max(_FREE_BYTES, _MOST_EXPANSION * packed):
+        detail = f"It unpacks to over {_MOST_EXPANSION} times its size: save it as CSV."
+        raise ReadError("too large", detail)
+
+
+def _rows(sheet: Any) -> Iterator[Row]:
+    # The stated dimensions are often wrong, and every row would be padded to their width.
+    sheet.reset_dimensions()
+    values = itertools.islice(sheet.iter_rows(values_only=True), _LAST_ROW)
+    filled = ((number, row) for number, row in enumerate(values, 1) if row)
+    while True:
+        with _parsing():
+            number, row = next(filled, (0, ()))
+        if not row:
+            return
+        if row.count(None) < len(row):
+            cells = ["" if value is None else _shown(value) for value in row]
+            if any(map(str.strip, cells)):
+                yield Row(number, cells)
+
+
+def _shown(value: object) -> str:
+    """A value as it would stand in CSV."""
+    if isinstance(value, str):
+        return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), value)
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() else f"{value:.15g}"
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+        return str(value.date())
+    return str(value)
+
+
+@contextmanager
+def _parsing() -> Iterator[None]:
+    """openpyxl warns of styles that it drops, and fails on damage in too many ways to list."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (ReadError, MemoryError):
+        raise
+    except Exception as error:
+        cause = str(error).partition("\n")[0].rstrip(".") or type(error).__name__
+        detail = f"It is not a readable workbook ({cause}): open it and save it again as .xlsx."
+        raise ReadError("corrupt", detail) from None

@@ -91,9 +91,9 @@ def _text(data: bytes, kind: str, plan: Plan) -> str:
     charset = _CHARSET.search(kind)
     declared = charset[1] if charset else None
     if "html" in kind or (not kind and data[:100].lstrip().startswith(b"<")):
-        from dedup.sources.documents import html
+        from dedup.sources.documents.html import extract
 
-        return html.extract(data, plan, declared)
+        return extract(data, plan, declared)
     return to_utf8(data, plan.encoding, declared).decode("utf-8", "surrogatepass")
 
 

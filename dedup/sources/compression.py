@@ -41,7 +41,7 @@ def unpack(head: bytes, packed: Any) -> Unpacked | None:
         from compression import zstd
     else:
         from backports import zstd
-    options = {zstd.DecompressionParameter.window_log_max: _ZSTD_WINDOW_BITS}
+    options: dict[int, int] = {zstd.DecompressionParameter.window_log_max: _ZSTD_WINDOW_BITS}
     return Unpacked(zstd.ZstdFile(packed, options=options), "zstd")
 
 

@@ -98,7 +98,7 @@ def _zipped(content: Content, claimed: Format | None, plan: Plan) -> tuple[Forma
             names = set(archive.namelist())
     except (zipfile.BadZipFile, ValueError, NotImplementedError):
         names = set()  # The reader of the claimed format will name the damage.
-    if "[Content_Types].xml" in names:
+    if names & {"[Content_Types].xml", "_rels/.rels"}:
         folders = {name.partition("/")[0] for name in names}
         held = next((form for folder, form in _OFFICE_FOLDERS.items() if folder in folders), None)
     elif {"mimetype", "META-INF/container.xml"} <= names:

@@ -55,7 +55,7 @@ def _answers(request: Request) -> Iterator[Batch | ReadError | None]:
         if isinstance(request.content, str):
             stream = open_file(request.content, request.size).stream
         else:
-            stream = io.BufferedReader(io.BytesIO(request.content))  # type: ignore[type-var]
+            stream = io.BufferedReader(io.BytesIO(request.content))
         with stream:
             yield from formats.BY_NAME[request.format].read(stream, request.name, request.plan)
     except Exception as error:

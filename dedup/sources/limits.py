@@ -43,7 +43,7 @@ def read_container(stream: BinaryIO, plan: Plan) -> bytes:
 def seekable(stream: BinaryIO, plan: Plan) -> BinaryIO:
     if stream.seekable():
         return stream
-    return io.BufferedReader(io.BytesIO(read_container(stream, plan)))  # type: ignore[type-var]
+    return io.BufferedReader(io.BytesIO(read_container(stream, plan)))
 
 
 def patience(size: int, plan: Plan) -> float:

@@ -3,7 +3,7 @@
 import io
 import os
 import sys
-from typing import IO, TYPE_CHECKING, BinaryIO, NamedTuple
+from typing import IO, TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 from dedup.sources import compression
 from dedup.sources.failures import ReadError
@@ -75,7 +75,7 @@ def read_up_to(stream: BinaryIO, most: int) -> bytes:
     return whole.getvalue()
 
 
-def _unpacked(stream: io.BufferedReader, path: str | None = None) -> Content:
+def _unpacked(stream: "io.BufferedReader[Any]", path: str | None = None) -> Content:
     try:
         for _ in range(_MOST_LAYERS + 1):
             head = stream.peek(HEAD_BYTES)[:HEAD_BYTES]

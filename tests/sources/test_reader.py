@@ -61,3 +61,29 @@ def test_one_document_is_read_whole_or_refused(folder, path, message):
     folder.write("a.jsonl", '{"text": "one"}\nbroken\n')
     with pytest.raises(SourceError, match=message):
         read_document(path, {})
+
+
+def test_an_edit_that_keeps_size_and_time_is_seen(folder):
+    os.utime(folder.write("a", "old"), (1, 1))
+    stamps = stamps_of(folder)
+    os.utime(folder.write("a", "new"), (1, 1))
+    assert folder.documents(".", stamps=stamps) == [("a", "new")]
+
+
+def test_swapped_folders_are_read_again_and_a_moved_one_is_not(folder):
+    for name in ("a/f", "b/f"):
+        os.utime(folder.write(name, name), (1, 1))
+    stamps = stamps_of(folder)
+    folder.path = folder.path.rename(folder.path.with_name("moved"))
+    assert folder.documents(".", stamps=stamps) == []
+    for old, new in ("ac", "ba", "cb"):
+        os.rename(old, new)
+    assert folder.documents(".", stamps=stamps) == [("a/f", "b/f"), ("b/f", "a/f")]
+
+
+def test_a_link_to_a_file_of_an_earlier_run_is_no_new_source(folder):
+    folder.write("a/file")
+    stamps = stamps_of(folder)
+    os.mkdir("b")
+    os.symlink("../a/file", "b/link")
+    assert [piece.source.name for piece in folder.pieces("b", stamps=stamps)] == ["a/file"]

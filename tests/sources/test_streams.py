@@ -1,8 +1,11 @@
+import bz2
 import gzip
+import lzma
 import os
 import sys
 
 import pytest
+import zstandard
 
 from dedup.errors import SourceError
 from dedup.sources import Status
@@ -99,3 +102,15 @@ def test_a_shell_process_substitution_is_read(folder):
 def test_a_named_pipe_without_a_writer_does_not_hang(folder):
     os.mkfifo("pipe")
     assert folder.skipped("pipe") == [("pipe", None, "unreadable")]
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, zstandard.compress])
+def test_each_compression_is_read_bounded_and_checked_for_its_end(folder, pack):
+    folder.write("a.jsonl", pack(RECORDS))
+    folder.write("cut", pack(RECORDS)[:-5])
+    folder.write("huge", pack(b"word " * 200_000))
+    assert folder.documents(".", max_size=500_000) == DOCUMENTS
+    assert folder.skipped(".", max_size=500_000) == [
+        ("cut", None, "truncated"),
+        ("huge", None, "too large"),
+    ]

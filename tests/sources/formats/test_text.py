@@ -1,7 +1,7 @@
 import pytest
 
 from dedup.sources import Status
-from dedup.sources.formats.text import HEAD_BYTES
+from dedup.sources.streams import HEAD_BYTES
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
@@ -18,21 +18,28 @@ def test_a_character_may_straddle_the_end_of_the_head(folder, padding):
     assert folder.documents("a") == [("a", text)]
 
 
-@pytest.mark.parametrize("content", [b"PK\3\4\0", b"%PDF-1.7\n", b"\xff\xd8\xff\xe0\x10"])
+@pytest.mark.parametrize("content", [b"\x7fELF\2\0", b"\x89PNG\0", b"\xff\xd8\xff\xe0\x10"])
 def test_a_binary_file_is_reported_and_not_tried_again(folder, content):
     folder.write("a.txt", content)
     (piece,) = folder.pieces(".")
     assert (piece.status, piece.texts, piece.skipped[0].reason) == (Status.DONE, (), "binary")
 
 
-@pytest.mark.parametrize(
-    ("encoding", "cause"), [("cp1252", "Line 2"), ("utf-16", "UTF-16"), ("utf-32", "UTF-32")]
-)
-def test_another_encoding_is_reported_and_not_misread(folder, encoding, cause):
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16", "utf-32"])
+def test_another_encoding_is_read(folder, encoding):
     folder.write("a.txt", "Menu\ncafé au lait".encode(encoding))
-    (piece,) = folder.pieces(".")
-    assert (piece.status, piece.texts, piece.skipped[0].reason) == (Status.FAILED, (), "not UTF-8")
-    assert cause in piece.skipped[0].detail
+    assert folder.documents(".") == [("a.txt", "Menu\ncafé au lait")]
+
+
+def test_a_file_that_turns_binary_fails_so_that_its_indexed_version_stays(folder):
+    folder.write("a.txt", b"\x89PNG\0")
+    assert [piece.status for piece in folder.pieces(".", stamps={"a.txt": ""})] == [Status.FAILED]
+
+
+def test_the_size_limit_is_inclusive(folder):
+    folder.write("a", "x" * 1000)
+    folder.write("b", "x" * 1001)
+    assert folder.skipped(".", max_size="1KB") == [("b", None, "too large")]
 
 
 @pytest.mark.parametrize("content", ['["b", "a c", "b"]', "b\r\na c\n\nb\n"])

@@ -15,7 +15,7 @@ from dedup.sources import limits
 from dedup.sources.detection import ARCHIVES, TAR, ZIP, detect, extension_of
 from dedup.sources.failures import NoTextFieldError, NotTextError, ReadError, as_read_error
 from dedup.sources.fields import encode_items
-from dedup.sources.formats import Access, Format
+from dedup.sources.formats import TEXT, Access, Format, text
 from dedup.sources.formats.batch import Batch
 from dedup.sources.names import STDIN
 from dedup.sources.options import check_reading, plan_of
@@ -66,7 +66,7 @@ def read_document(path: str, reading: Reading, items: bool = False) -> bytes:
             raise SourceError(f"Cannot read {place}{_shown(path)}. {skipped.detail}")
         texts += filter(None, piece.texts)
     if items:
-        return encode_items(item for text in texts for item in json.loads(text))
+        return encode_items(item for each in texts for item in json.loads(each))
     return b"\n\n".join(texts)
 
 
@@ -177,6 +177,11 @@ class _Reader:
             content = entry.open()
             with content.stream:
                 form, content = detect(content, entry.extension, plan, named and not entry.state)
+                if form is TEXT and len(content.head) == entry.size and content.stream.seekable():
+                    # Most files are short texts, which the head holds whole.
+                    batch = text.from_bytes(content.head, entry.name, plan)
+                    yield Piece(entry.source(form.name), Status.DONE, *batch)
+                    return
                 if form is ZIP or form is TAR:
                     yield from self._read_archive(entry, form, content)
                     return

@@ -12,7 +12,7 @@ from dedup.sources.limits import too_much_text
 from dedup.sources.plan import Plan
 from dedup.sources.streams import put_back, read_up_to
 
-_PROBE_BYTES = 1 << 18
+_PROBE_BYTES = 1 << 16
 
 
 def read(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
@@ -20,9 +20,13 @@ def read(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
     if len(data) == _PROBE_BYTES:
         _refuse_binary(data, plan)
         data = read_up_to(put_back(data, stream), plan.max_size + 1)
+    yield from_bytes(data, name, plan)
+
+
+def from_bytes(data: bytes, name: str, plan: Plan) -> Batch:
     if len(data) > plan.max_size:
         raise too_much_text(plan)
-    yield document(to_utf8(data, plan.encoding), name, plan)
+    return document(to_utf8(data, plan.encoding), name, plan)
 
 
 def document(text: bytes, name: str, plan: Plan) -> Batch:

@@ -118,6 +118,11 @@ class Update:
             self._end(current, piece, changes)
 
     def _begin(self, source: Source, changes: _Changes) -> _Open:
+        # An archive that is unchanged vouches for its members, so not while they are rewritten.
+        outer = source.name
+        while outer := outer.rpartition("/")[0]:
+            if (archive := self._known.get(outer)) and archive.stamp not in (None, STREAM):
+                changes.sources[archive.number] = archive._replace(stamp="")
         if earlier := self._known.get(source.name):
             stamp = earlier.stamp if earlier.stamp in (None, STREAM) else ""
             changes.sources[earlier.number] = earlier._replace(stamp=stamp)

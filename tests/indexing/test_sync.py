@@ -1,6 +1,7 @@
 import gzip
 import json
 import os
+import zipfile
 
 import pytest
 
@@ -102,3 +103,30 @@ def test_added_documents_are_not_forgotten_with_a_folder(index):
     index.add({"note": "red fox"})
     assert index.sync(".") == Summary()
     assert found(index, "red fox") == [("note", None)]
+
+
+def test_an_archive_is_read_again_after_a_member_was_removed_or_a_run_broke_off(index, tiny_steps):
+    with zipfile.ZipFile("all.zip", "w") as archive:
+        for n in range(40):
+            archive.writestr(f"{n}.txt", f"{brute.prose(n)}\n{brute.prose(-n - 1)}")
+    index.sync("all.zip")
+    index.remove(["all.zip/3.txt"])
+    assert index.sync("all.zip") == Summary(added=1, unchanged=39)
+
+    def interrupt(stage, count):
+        if index.info().documents > 40:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt), dedup.Index("dedup.db", progress=interrupt) as other:
+        other.sync("all.zip", lines=True)
+    index.sync("all.zip", lines=False)
+    assert index.info().documents == 40
+
+
+def test_a_file_name_that_is_not_utf8_is_indexed_and_forgotten(index):
+    name = os.fsdecode(b"docs/caf\xe9.txt")
+    write(name, "red fox")
+    index.sync("docs")
+    assert (found(index, "red fox"), index.sync("docs")) == ([(name, name)], Summary(unchanged=1))
+    os.remove(name)
+    assert index.sync("docs") == Summary(removed=1)

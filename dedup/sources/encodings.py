@@ -120,7 +120,7 @@ def _is_binary(head: bytes) -> bool:
     if b"\0" not in head:
         return not _is_utf8(head) and len(_CONTROL_BYTE.findall(head)) * 50 > len(head)
     text = head.rstrip(b"\0")
-    return len(text) < 64 or len(_CONTROL_BYTE.findall(text)) * 200 > len(text)
+    return len(text) < 32 or (len(_CONTROL_BYTE.findall(text)) - 1) * 200 > len(text)
 
 
 def _sample(data: bytes) -> bytes:

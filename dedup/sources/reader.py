@@ -177,9 +177,8 @@ class _Reader:
             content = entry.open()
             with content.stream:
                 form, content = detect(content, entry.extension, plan, named and not entry.state)
-                if form is TEXT and len(content.head) == entry.size and content.stream.seekable():
-                    # Most files are short texts, which the head holds whole.
-                    batch = text.from_bytes(content.head, entry.name, plan)
+                if form is TEXT and content.whole is not None:
+                    batch = text.from_bytes(content.whole, entry.name, plan)
                     yield Piece(entry.source(form.name), Status.DONE, *batch)
                     return
                 if form is ZIP or form is TAR:

@@ -27,12 +27,26 @@ class Content(NamedTuple):
     """The first bytes, which the stream still holds."""
     path: str | None = None
     """Where another process can open it too."""
+    whole: bytes | None = None
+    """All of it, if it is a small file that is not compressed."""
 
 
 def open_file(path: str, size: int) -> Content:
     """Open a regular file of about `size` bytes."""
-    file = io.BufferedReader(io.FileIO(path), min(size + HEAD_BYTES, _BUFFER_BYTES))
-    return _unpacked(file, path)
+    if size <= _BUFFER_BYTES and len(data := _read_once(path, size + 1)) == size:
+        stream = io.BufferedReader(io.BytesIO(data), HEAD_BYTES)
+        content = _unpacked(stream, path)
+        return Content(stream, content.head, path, data) if content.stream is stream else content
+    return _unpacked(io.BufferedReader(io.FileIO(path), _BUFFER_BYTES), path)
+
+
+def _read_once(path: str, size: int) -> bytes:
+    """Half the system calls of a file object, each of which may cost a wait for the GIL."""
+    descriptor = os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
+    try:
+        return os.read(descriptor, size)
+    finally:
+        os.close(descriptor)
 
 
 def open_pipe(path: str) -> Content:
@@ -122,13 +136,17 @@ class _Checked(io.RawIOBase):
     def readinto(self, buffer: "WriteableBuffer") -> int:
         if self._damage:
             raise self._damage
+        view, filled = memoryview(buffer), 0
         try:
-            return _fill(buffer, self._plain)
+            while filled < len(view) and (count := _fill(view[filled:], self._plain)):
+                filled += count
         except Exception as error:
             if isinstance(error, MemoryError) or getattr(error, "errno", None):
                 raise
             self._damage = compression.damage(self._kind, error)
-            raise self._damage from None
+            if not filled:  # else what came before the damage is handed out first
+                raise self._damage from None
+        return filled
 
     def close(self) -> None:
         self._underlying.close()
@@ -136,7 +154,8 @@ class _Checked(io.RawIOBase):
 
 
 def _fill(buffer: "WriteableBuffer", stream: IO[bytes]) -> int:
+    """One read: waiting to fill the buffer would lose data to an error, and ignore Ctrl-C."""
     view = memoryview(buffer)
-    data = stream.read(len(view))
+    data = getattr(stream, "read1", stream.read)(len(view))
     view[: len(data)] = data
     return len(data)

@@ -70,3 +70,8 @@ def test_a_long_stream_comes_out_whole(codec, buffered):
     text = f"{RUSSIAN}\r\n" * 20_000
     stream = io.BytesIO(text.encode(codec))
     assert utf8_stream(io.BufferedReader(stream) if buffered else stream).read() == text.encode()
+
+
+def test_one_stray_nul_does_not_make_a_short_text_binary():
+    data = b"id,text\n1,the ferry will not\0 sail on Monday\n"
+    assert to_utf8(data) == data

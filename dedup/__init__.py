@@ -8,6 +8,7 @@ from dedup.results import Answer, Cluster, Comparison, Info, Match, Member, Pair
 from dedup.version import VERSION
 
 if TYPE_CHECKING:
+    from dedup.experiments.tuning import Tuning, tune
     from dedup.functions import compare, minhash, scan
     from dedup.index import Index
 
@@ -27,14 +28,23 @@ __all__ = [
     "SourceError",
     "StoreError",
     "Summary",
+    "Tuning",
     "UsageError",
     "compare",
     "minhash",
     "scan",
+    "tune",
 ]
 
 # These load NumPy and SQLAlchemy, which `dedup --help` should not wait for.
-_HOMES = {"Index": "index", "compare": "functions", "minhash": "functions", "scan": "functions"}
+_HOMES = {
+    "Index": "index",
+    "Tuning": "experiments.tuning",
+    "tune": "experiments.tuning",
+    "compare": "functions",
+    "minhash": "functions",
+    "scan": "functions",
+}
 
 if not TYPE_CHECKING:
 

@@ -52,7 +52,8 @@ def scan(
     settings = Choices(threshold, unit, k, stem).for_new_index()
     database = PrivateDatabase(settings, on_disk=True)
     try:
-        add_in_order(database, texts, crew)
+        encoded = (as_bytes(text, unit == "item", f"Text {at}") for at, text in enumerate(texts))
+        add_in_order(database, encoded, crew)
         with database.snapshot() as snapshot:
             columns = cluster_columns(snapshot, settings.threshold, linkage, order, crew)
             return list(as_clusters(columns))

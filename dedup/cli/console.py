@@ -17,7 +17,12 @@ from dedup.output.text import visible
 if TYPE_CHECKING:
     from tqdm import tqdm
 
-_UNITS = {"reading": " documents", "checking": " pairs", "verifying": " texts"}
+_UNITS = {
+    "reading": " documents",
+    "sampling": " documents",
+    "checking": " pairs",
+    "verifying": " texts",
+}
 
 
 def say(line: str) -> None:

@@ -60,14 +60,24 @@ class Destination:
     def file(self) -> str | None:
         return None if self.output in (None, "-") or _same(self.output, _STDOUT) else self.output
 
+    @property
+    def chosen_form(self) -> Format:
+        return self.form or _FORMAT_BY_SUFFIX.get(Path(self.output or "").suffix.lower(), "table")
+
+    @property
+    def is_terminal(self) -> bool:
+        return self.file is None and sys.stdout.isatty()
+
     def write(self, view: View, batches: Iterable[Columns], console: Console) -> bool:
-        """Write each batch as it comes. False if the reader left before the end."""
-        form = self.form or _FORMAT_BY_SUFFIX.get(Path(self.output or "").suffix.lower(), "table")
-        encoding = sys.stdout.encoding if form == "table" and self.file is None else "utf-8"
+        return self.write_text(view.render(batches, self.chosen_form, self.is_terminal), console)
+
+    def write_text(self, texts: Iterable[str], console: Console) -> bool:
+        """Write each part as it comes. False if the reader left before the end."""
+        for_people = self.chosen_form == "table" and self.file is None
+        encoding, terminal = sys.stdout.encoding if for_people else "utf-8", self.is_terminal
         try:
             with self._stream() as stream:
-                terminal = stream.isatty()
-                for text in view.render(batches, form, terminal):
+                for text in texts:
                     with console.bars_hidden() if terminal else nullcontext():
                         _write_all(stream, text.encode(encoding, "backslashreplace"))
         except BrokenPipeError:

@@ -46,17 +46,15 @@ def _weighed(entries: Entries, items: bool) -> Iterator[tuple[tuple[str, bytes],
         yield (id_, encoded), len(encoded)
 
 
-def add_in_order(database: Database, texts: Iterable[Text], crew: Crew) -> None:
+def add_in_order(database: Database, texts: Iterable[bytes], crew: Crew) -> None:
     """Add texts as a nameless collection with the ids "0", "1" and so on."""
     with writer_of(database) as writer:
-        items = writer.snapshot.settings.shingling.unit == "item"
-        Update(writer).take(_pieces(texts, items), crew)
+        Update(writer).take(_pieces(texts), crew)
 
 
-def _pieces(texts: Iterable[Text], items: bool) -> Iterator[Piece]:
+def _pieces(texts: Iterable[bytes]) -> Iterator[Piece]:
     source, start = Source("", "", 0), 0
-    encoded = (as_bytes(text, items, f"Text {at}") for at, text in enumerate(texts))
-    for batch in batched((text, len(text)) for text in encoded):
+    for batch in batched((text, len(text)) for text in texts):
         positions = range(start, start + len(batch))
         yield Piece(source, Status.MORE, list(map(str, positions)), batch, positions)
         start = positions.stop

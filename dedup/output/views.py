@@ -19,6 +19,7 @@ class View:
     columns: tuple[str, ...]
     cells: Callable[[Columns], Cells]
     one_record: bool = False
+    flush_right: tuple[str, ...] = ("cluster", "similarity", "line")
 
     def render(
         self, batches: Iterable[Columns], form: Format, terminal: bool = False
@@ -30,7 +31,7 @@ class View:
         shown = map(self.cells, filter(row_count, batches))
         if self.one_record:
             return (labelled({name: cells[name][0] for name in cells}) for cells in shown)
-        return table(shown, flush_right=("cluster", "similarity", "line"))
+        return table(shown, self.flush_right)
 
 
 def _documents(ids: list[str], sources: list[str | None]) -> list[str]:
@@ -107,6 +108,27 @@ def _info_cells(rows: Columns) -> Cells:
     }
 
 
+def _setting_cells(rows: Columns) -> Cells:
+    cells = {
+        "rows": _counts(rows["rows"]),
+        "bands": _counts(rows["bands"]),
+        "recall": list(map(percent, rows["recall"])),
+        "bytes/document": _counts(rows["bytes_per_document"]),
+    }
+    if None not in rows["index_bytes"]:
+        cells["candidates/document"] = [f"{n:,.1f}" for n in rows["candidates_per_document"]]
+        cells["index size"] = list(map(size, rows["index_bytes"]))
+    return {**cells, "default": ["yes" if chosen else "no" for chosen in rows["chosen"]]}
+
+
+def _dropped_cells(rows: Columns) -> Cells:
+    return {
+        "threshold": [f"{threshold:.2f}" for threshold in rows["threshold"]],
+        "dropped": _counts(rows["dropped"]),
+        "share": [f"{share:.1%}" for share in rows["share"]],
+    }
+
+
 def _counts(column: list[int]) -> list[str]:
     return [f"{count:,}" for count in column]
 
@@ -127,4 +149,15 @@ INFO = View(
     ),
     _info_cells,
     one_record=True,
+)
+SETTINGS = View(
+    (
+        *("rows", "bands", "recall", "bytes_per_document", "chosen"),
+        *("candidates_per_document", "index_bytes"),
+    ),
+    _setting_cells,
+    flush_right=("rows", "bands", "recall", "bytes/document", "candidates/document", "index size"),
+)
+DROPPED = View(
+    ("threshold", "dropped", "share"), _dropped_cells, flush_right=("threshold", "dropped", "share")
 )

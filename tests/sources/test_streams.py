@@ -44,7 +44,9 @@ def test_a_gzipped_text_is_one_document(folder):
 def test_damaged_gzip_fails_that_file_alone(folder, content, reason):
     folder.write("a.jsonl.gz", content)
     folder.write("b.txt")
-    assert [piece.status for piece in folder.pieces(".")] == [Status.FAILED, Status.DONE]
+    before, *rest = folder.pieces(".")
+    assert (before.status, before.texts[0].decode()) == (Status.MORE, DOCUMENTS[0][1])
+    assert [piece.status for piece in rest] == [Status.FAILED, Status.DONE]
     assert folder.skipped(".") == [("a.jsonl.gz", None, reason)]
 
 

@@ -42,8 +42,8 @@ def remove(
     Your files stay as they are, so indexing their folder again brings them back.
 
     Examples:
-      dedup remove docs/draft.txt
-      dedup remove --source docs/old/
+      dedup remove docs/copy.txt
+      dedup remove --source docs/
     """
     if not ids and source is None:
         raise UsageError("Name what to remove: give ids, or a file or folder with --source.")
@@ -67,7 +67,7 @@ def check(
 
     Examples:
       dedup check
-      dedup check -i news.db
+      dedup check -i dedup.db --quiet
     """
     with dedup.Index(index_path, create=False, workers=workers, progress=console.progress) as index:
         problems = index.check()

@@ -1,0 +1,183 @@
+"""How much of a corpus is duplicated, from a sample and in bounded memory.
+
+Pairs within a sample are too rare to count. So a first pass draws the sample, and a second looks
+up every document of the corpus in it: that finds all matches of each sampled document.
+"""
+
+import random
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from dedup.indexing.batches import batched_pieces, texts_of
+from dedup.indexing.choices import Choices
+from dedup.indexing.edits import add_in_order
+from dedup.parallel import Crew
+from dedup.ragged import Array, Ragged, groups, joined, unpack
+from dedup.results import Skipped
+from dedup.search.clusters import cluster_columns
+from dedup.search.query import similar_texts
+from dedup.settings import KeepOrder, Shingling
+from dedup.sketch.kernels import kernels
+from dedup.sketch.shingles import shingle_sets
+from dedup.sketch.signatures import sketch
+from dedup.sketch.words import decode
+from dedup.sources import Piece
+from dedup.store import texts as stored
+from dedup.store.database import PrivateDatabase
+from dedup.store.snapshot import Snapshot
+
+THRESHOLDS = tuple(percent / 100 for percent in range(50, 100, 5))
+_BINS = 200
+SIMILARITIES = np.arange(_BINS + 1) / _BINS
+_SHINGLES_COMPARED = 5e8
+_ROUND = 8
+
+
+@dataclass
+class Sample:
+    """The totals of a corpus, and some of its documents by their place in it."""
+
+    texts: dict[int, bytes] = field(default_factory=dict)
+    documents: int = 0
+    name_bytes: int = 0
+    text_bytes: int = 0
+    compression: float = 1.0
+    skipped: list[Skipped] = field(default_factory=list)
+
+
+class Census(NamedTuple):
+    distinct_share: float
+    """Of the documents, those that the index would store a text for."""
+    distinct_bytes_share: float
+    others: Array
+    """At each of `SIMILARITIES`, how many other documents the average document has."""
+    dropped_shares: list[float]
+    """At each of `THRESHOLDS`."""
+    shingle_counts: Array
+
+
+def draw(pieces: Iterable[Piece], size: int, crew: Crew) -> Sample:
+    """Reservoir sampling, seeded."""
+    sample, chance = Sample(), random.Random(0)
+    kept: list[tuple[int, bytes]] = []
+    plain = packed = 0
+    for turn, batch in enumerate(batched_pieces(pieces)):
+        texts = texts_of(batch)
+        for place, text in enumerate(texts, sample.documents):
+            if place < size:
+                kept.append((place, text))
+            elif (slot := int(chance.random() * (place + 1))) < size:
+                kept[slot] = place, text
+        sample.documents += len(texts)
+        sample.text_bytes += sum(map(len, texts))
+        for piece in batch:
+            sample.name_bytes += sum(map(len, piece.ids)) + len(
+                piece.source.name + piece.source.stamp
+            )
+            sample.skipped += piece.skipped
+        if turn % _ROUND == 0:  # Neighbours compress better than a sample would.
+            new = list(dict.fromkeys(texts))
+            blocks = stored.compress(new, 0, np.zeros(len(new), stored.RECORD), 1)
+            plain, packed = plain + sum(map(len, new)), packed + sum(map(len, blocks.frames))
+        crew.progress("sampling", len(texts))
+    sample.texts, sample.compression = dict(sorted(kept)), packed / max(plain, 1)
+    return sample
+
+
+def take_census(
+    sample: Sample, read_again: Callable[[], Iterable[Piece]], shingling: Shingling, crew: Crew
+) -> Census:
+    texts = list(sample.texts.values())
+    sets = shingle_sets(texts, shingling)
+    settings = Choices(THRESHOLDS[0], **vars(shingling)).for_new_index()
+    whole = len(texts) == sample.documents
+    with closing(PrivateDatabase(settings, on_disk=False)) as database:
+        add_in_order(database, texts, Crew(crew.workers))
+        with database.snapshot() as snapshot:
+            batches = [texts] if whole else map(texts_of, batched_pieces(read_again()))
+            copies, closest, others = _look_up(snapshot, sample, batches, crew)
+            dropped = [float((closest >= threshold).mean()) for threshold in THRESHOLDS]
+            if whole:
+                dropped = [_duplicates(snapshot, each) / len(texts) for each in THRESHOLDS]
+    weights = (sets.lengths > 0) / np.maximum(copies, 1)
+    sizes = np.array([len(text) for text in texts])
+    return Census(
+        float(weights.mean()),
+        float(weights @ sizes / max(sizes.sum(), 1)),
+        others / len(texts) + _unlike(sets) * (sample.documents - 1),
+        dropped,
+        sets.lengths,
+    )
+
+
+def _look_up(
+    snapshot: Snapshot, sample: Sample, batches: Iterable[Sequence[bytes]], crew: Crew
+) -> tuple[Array, Array, Array]:
+    """Each sampled document's copies and best earlier match, and all matches by similarity."""
+    own_texts = list(sample.texts.values())
+    own_places = np.array(list(sample.texts))
+    own_lengths = np.array([len(decode(text)) for text in own_texts])
+    own_hashes = np.array(list(map(hash, own_texts)))
+    holders = _holders(snapshot)
+
+    def numbered() -> Iterator[tuple[int, Sequence[bytes]]]:
+        first = 0
+        for texts in batches:
+            yield first, texts
+            first += len(texts)
+            crew.progress("reading", len(texts))
+
+    def work(task: tuple[int, Sequence[bytes]]) -> tuple[Array, Array, Array, Array]:
+        first, texts = task
+        sets = shingle_sets(texts, snapshot.settings.shingling)
+        sketches = sketch(sets, snapshot.settings.banding)
+        found = similar_texts(snapshot, sets, sketches, THRESHOLDS[0])
+        sampled = holders.take(found.texts)
+        own, other = sampled.values, found.queries[sampled.owners]
+        lengths = np.array([len(decode(text)) for text in texts], np.int64)[other]
+        tied = (lengths == own_lengths[own]) & (first + other < own_places[own])
+        identical = np.array(list(map(hash, texts)), np.int64)[other] == own_hashes[own]
+        earlier = (lengths > own_lengths[own]) | tied
+        return own, found.similarities[sampled.owners], earlier, identical
+
+    copies, closest = np.zeros((2, len(own_texts)))
+    others = np.zeros(len(SIMILARITIES))
+    for own, similarities, earlier, identical in crew.map(work, numbered()):
+        np.add.at(copies, own[identical], 1)
+        np.maximum.at(closest, own[earlier], similarities[earlier])
+        others += _histogram(similarities[~identical])
+    return copies, closest, others
+
+
+def _holders(snapshot: Snapshot) -> Ragged:
+    """For each stored text, the sampled documents that have it."""
+    parts = list(snapshot.documents_by_text())
+    documents, texts = (joined([part[side] for part in parts], np.int64) for side in (0, 1))
+    order = texts.argsort()
+    lengths = np.zeros(snapshot.text_count, np.int64)
+    cuts = groups(texts[order])
+    lengths[texts[order][cuts[:-1]]] = np.diff(cuts)
+    return Ragged.of_lengths(unpack(documents[order])[1], lengths)
+
+
+def _duplicates(snapshot: Snapshot, threshold: float) -> int:
+    batches = cluster_columns(snapshot, threshold, "star", KeepOrder(), Crew())
+    return sum(columns["keep"].count(False) for columns in batches)
+
+
+def _unlike(sets: Ragged) -> Array:
+    """The share of pairs at each low similarity. These are common enough to count in the sample."""
+    count = min(sets.size, max(2, int((_SHINGLES_COMPARED / (sets.lengths.mean() + 100)) ** 0.5)))
+    chosen = np.linspace(0, sets.size - 1, count).astype(np.int64)
+    a, b = (chosen[side] for side in np.triu_indices(count, 1))
+    shared = kernels().shared_counts(sets, a, sets, b)
+    similarities = shared / np.maximum(sets.lengths[a] + sets.lengths[b] - shared, 1)
+    return _histogram(similarities[similarities < THRESHOLDS[0]]) / max(len(a), 1)
+
+
+def _histogram(similarities: Array) -> Array:
+    return np.bincount(np.rint(similarities * _BINS).astype(np.int64), minlength=_BINS + 1)

@@ -8,6 +8,7 @@ from dedup.results import Answer, Cluster, Comparison, Info, Match, Member, Pair
 from dedup.version import VERSION
 
 if TYPE_CHECKING:
+    from dedup.experiments.curves import CurvePoint, scurve
     from dedup.experiments.tuning import Tuning, tune
     from dedup.functions import compare, minhash, scan
     from dedup.index import Index
@@ -17,6 +18,7 @@ __all__ = [
     "Answer",
     "Cluster",
     "Comparison",
+    "CurvePoint",
     "DedupError",
     "DedupWarning",
     "Index",
@@ -33,11 +35,14 @@ __all__ = [
     "compare",
     "minhash",
     "scan",
+    "scurve",
     "tune",
 ]
 
 # These load NumPy and SQLAlchemy, which `dedup --help` should not wait for.
 _HOMES = {
+    "CurvePoint": "experiments.curves",
+    "scurve": "experiments.curves",
     "Index": "index",
     "Tuning": "experiments.tuning",
     "tune": "experiments.tuning",

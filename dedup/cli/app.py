@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from dedup.cli.command import register
-from dedup.cli.commands import clustering, comparing, indexing, querying, tuning, upkeep
+from dedup.cli.commands import clustering, comparing, indexing, querying, scurve, tuning, upkeep
 from dedup.version import VERSION
 
 app = typer.Typer(
@@ -34,6 +34,7 @@ register(
     upkeep.remove,
     upkeep.check,
     upkeep.rebuild,
+    scurve.scurve,
     tuning.tune,
 )
 

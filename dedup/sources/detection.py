@@ -24,6 +24,9 @@ _PAGE = re.compile(
     rb"\s*+(?:<\?xml[^>]*+>\s*+)?(?:<!--(?>.*?-->)\s*+)*+<(?:!doctype\s+html|html[\s>])",
     re.IGNORECASE | re.DOTALL,
 )
+_WIKI_DUMP = re.compile(
+    rb"\s*+(?:<\?xml[^>]*+>\s*+)?(?:<!--(?>.*?-->)\s*+)*+<(?:!DOCTYPE\s+)?mediawiki[\s>]", re.DOTALL
+)
 _HEADERS = re.compile(rb"(?P<mbox>From \S.*\n)?(?:[!-9;-~]++:.*+\n(?:[ \t].*+\n)*+){3,}+")
 _TRANSPORT_HEADER = re.compile(rb"^(?:received|message-id|mime-version):", re.I | re.M)
 _OFFICE_FOLDERS = {"word": formats.DOCX, "ppt": formats.PPTX, "xl": formats.XLSX}
@@ -47,6 +50,8 @@ def detect(content: Content, extension: str, plan: Plan, piped: bool) -> tuple[F
         return TAR, content
     if signature := _SIGNATURE.match(content.head):
         return _by_signature(signature.lastgroup or "", content, claimed, plan)
+    if _WIKI_DUMP.match(_narrowed(content.head)):
+        return formats.MEDIAWIKI, content
     if claimed is formats.JSON or extension == "jl":  # Scrapy's JSON Lines, or Julia source.
         records, content = _count_records(content, plan)
         return formats.JSON_LINES if records > 1 else claimed or _plain(plan), content

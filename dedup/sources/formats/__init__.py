@@ -61,6 +61,9 @@ XLSX = Format("xlsx", ("fields", "needs_field"), Access.SEEK, isolated=True)
 PARQUET = Format("parquet", ("fields", "needs_field"), Access.SEEK, isolated=True)
 MBOX = Format("mbox", ("encoding", "lines", "fields", "main_content"), isolated=True)
 WARC = Format("warc", ("encoding", "fields", "main_content"), isolated=True)
+MEDIAWIKI = Format("mediawiki", ("encoding",))
+WIKITEXT = Format("wikitext", isolated=True)
+"""No source has this format: it is what the reader of a dump hands to its own helper."""
 HTML = _document("html", "encoding", "lines", "main_content")
 EML = _document("eml", "encoding", "lines", "main_content")
 EPUB = _document("epub", "encoding", "main_content")
@@ -80,6 +83,8 @@ _EXTENSIONS = {
     PARQUET: "parquet pq",
     MBOX: "mbox mbx",
     WARC: "warc wet",
+    MEDIAWIKI: "",
+    WIKITEXT: "",
     HTML: "html htm xhtml shtml",
     EML: "eml",
     EPUB: "epub",

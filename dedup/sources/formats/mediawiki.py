@@ -1,0 +1,212 @@
+"""A MediaWiki XML dump: a document for each section, with `Title#Heading` as the id.
+
+Each page has an XML parser of its own. So damage costs one page, and no entity can be declared.
+"""
+
+import html
+import json
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from typing import BinaryIO
+from xml.parsers import expat
+
+from dedup.sources.failures import NotTextError, ReadError
+from dedup.sources.fields import Fields
+from dedup.sources.formats import WIKITEXT
+from dedup.sources.formats.batch import BATCH_BYTES, Batch
+from dedup.sources.formats.records import Entry, batches, record_limit, too_large
+from dedup.sources.formats.splitting import text_blocks
+from dedup.sources.helper import Request
+from dedup.sources.isolation import Helpers
+from dedup.sources.plan import Plan
+
+PAGE_SECONDS = 30.0
+
+_BOUNDARY = re.compile(rb"(<page(?:\s[^<>]{0,200})?>|</page>|</mediawiki>)")
+_LONGEST_BOUNDARY = 256
+_FILES_OR_CATEGORIES = re.compile(rb'<namespace\s[^<>]*?key="(?:6|14)"[^<>]*>([^<]+)<')
+_LONGEST_HEADER = 1 << 16
+_DEEPEST = 16
+_PAGES_AT_ONCE = 1000
+_REVISION = ("page", "revision")
+_TITLE, _TEXT = ("page", "title"), (*_REVISION, "text")
+_TIME, _MODEL = (*_REVISION, "timestamp"), (*_REVISION, "model")
+
+
+def read(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
+    own_fields = replace(plan, fields=Fields(items=plan.fields.items))
+    dump = _Dump(plan)
+    with closing(Helpers(1)) as helpers:
+        entries = (
+            entry
+            for pages in _in_groups(dump.pages(text_blocks(stream, plan)))
+            for entry in _sections(pages, dump.hidden_namespaces, helpers, plan)
+        )
+        yield from batches(entries, name, own_fields)
+
+
+class _Page:
+    """Takes the XML of one page in parts, and keeps its title and its latest revision."""
+
+    def __init__(self, line: int, plan: Plan) -> None:
+        self.line = line
+        self.title = self.text = ""
+        self.error: ReadError | None = None
+        self.is_redirect = False
+        self._plan = plan
+        self._time = ""
+        self._path: tuple[str, ...] = ()
+        self._values: dict[tuple[str, ...], list[str]] = {}
+        self._unfinished_bytes = 0
+        self._parser = expat.ParserCreate("utf-8")
+        self._parser.buffer_text = True
+        self._parser.StartElementHandler = self._start
+        self._parser.EndElementHandler = self._end
+        self._parser.CharacterDataHandler = self._characters
+
+    def feed(self, data: bytes, last: bool = False) -> None:
+        self._unfinished_bytes += len(data)
+        if self._unfinished_bytes > record_limit(self._plan):
+            self.error = self.error or too_large(self._plan)
+        try:
+            if not self.error:
+                self._parser.Parse(data, last)
+        except expat.ExpatError as fault:
+            cause = expat.ErrorString(fault.code)
+            self.error = ReadError("bad record", f"Its XML is damaged ({cause}): export it again.")
+        except ReadError as error:
+            self.error = error
+        if last:
+            del self._parser, self._values  # The handlers make a cycle, which would hold them.
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        self._path += (tag,)
+        self.is_redirect |= self._path == ("page", "redirect")
+        if len(self._path) > _DEEPEST:
+            raise ReadError("bad record", "Its XML is nested too deeply: export it again.")
+
+    def _characters(self, data: str) -> None:
+        if self._path in (_TEXT, _TITLE, _TIME, _MODEL):
+            self._values.setdefault(self._path, []).append(data)
+
+    def _end(self, tag: str) -> None:
+        if self._path == _TITLE:
+            self.title = self._take(_TITLE)
+        elif self._path == _REVISION:
+            time, model, text = map(self._take, (_TIME, _MODEL, _TEXT))
+            if time >= self._time:  # An export may list the newest revision first.
+                self._time, self.text = time, text if model in ("", "wikitext") else ""
+            self._unfinished_bytes = 0
+        self._path = self._path[:-1]
+
+    def _take(self, path: tuple[str, ...]) -> str:
+        return "".join(self._values.pop(path, ())).strip()
+
+
+class _Dump:
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._header = b""
+
+    @property
+    def hidden_namespaces(self) -> list[str]:
+        """What this wiki calls files and categories, whose links are no part of the prose."""
+        names = _FILES_OR_CATEGORIES.findall(self._header)
+        return [html.unescape(name.decode(errors="replace")) for name in names]
+
+    def pages(self, source: Iterable[bytes]) -> Iterator[_Page]:
+        """Those that have text or an error, without redirects."""
+        has_pages = has_text = False
+        for page in self._all_pages(source):
+            has_pages = True
+            has_text = has_text or bool(page.text or page.error)
+            # Old dumps have no element for it.
+            redirects = page.is_redirect or re.match(r"#redirect\s*:?\s*\[\[", page.text, re.I)
+            if page.error or (page.text and not redirects):
+                yield page
+        if has_pages and not has_text:
+            detail = "Its pages hold no wikitext: use a pages-articles dump, not a stub dump."
+            raise NotTextError("no text", detail)
+
+    def _all_pages(self, source: Iterable[bytes]) -> Iterator[_Page]:
+        page: _Page | None = None
+        line, is_whole = 1, False
+        for part, is_boundary in _parts(source):
+            if is_boundary:
+                is_whole = part == b"</mediawiki>"
+                if page:
+                    page.feed(part, last=True)
+                    yield page
+                page = None if part.startswith(b"</") else _Page(line, self._plan)
+            if page:
+                page.feed(part)
+            elif len(self._header) < _LONGEST_HEADER:
+                self._header += part[:_LONGEST_HEADER]
+            line += part.count(b"\n")
+        if not is_whole:
+            raise ReadError("truncated", "The dump ends early: copy or download it again.")
+
+
+def _parts(source: Iterable[bytes]) -> Iterator[tuple[bytes, bool]]:
+    """The tags that bound pages, and what lies between. In a page's text `<` is escaped."""
+    held = b""
+    for block in source:
+        block = held + block
+        cut = block.rfind(b"<", -_LONGEST_BOUNDARY)
+        if cut < 0 or b">" in block[cut:]:
+            cut = len(block)
+        held = block[cut:]
+        for number, part in enumerate(_BOUNDARY.split(block[:cut])):
+            yield part, number % 2 == 1
+
+
+def _in_groups(pages: Iterable[_Page]) -> Iterator[list[_Page]]:
+    group: list[_Page] = []
+    size = 0
+    try:
+        for page in pages:
+            group.append(page)
+            size += len(page.text) + len(page.title)
+            if size >= BATCH_BYTES or len(group) >= _PAGES_AT_ONCE:
+                yield group
+                group, size = [], 0
+    except ReadError:
+        yield group
+        raise
+    yield group
+
+
+def _sections(
+    pages: list[_Page], hidden: list[str], helpers: Helpers, plan: Plan
+) -> Iterator[Entry]:
+    stripped = _stripped([page.text for page in pages if not page.error], hidden, helpers, plan)
+    for page in pages:
+        sections = page.error or next(stripped)
+        if isinstance(sections, ReadError):
+            detail = f"Page {page.title[:255]!r}: {sections.detail}"
+            yield page.line, ReadError(sections.reason, detail if page.title else sections.detail)
+            continue
+        for heading, text in zip(sections.ids, sections.texts, strict=True):
+            identifier = f"{page.title}#{heading}" if heading else page.title
+            yield page.line, {"id": identifier, "text": text.decode("utf-8", "surrogatepass")}
+
+
+def _stripped(
+    texts: list[str], hidden: list[str], helpers: Helpers, plan: Plan
+) -> Iterator[Batch | ReadError]:
+    """The sections of each text. A helper answers page by page, so a hang shows whose it is."""
+    done = 0
+    while done < len(texts):
+        content = json.dumps([hidden, texts[done:]]).encode()
+        request = Request(WIKITEXT.name, content, len(content), "", plan, PAGE_SECONDS)
+        answers: list[Batch | ReadError] = []
+        try:
+            for batch in helpers.submit(request):
+                answers.append(batch)
+        except ReadError as error:
+            cause = error.detail.rpartition(": ")[0]
+            answers.append(ReadError(error.reason, f"{cause}: mend the page's markup."))
+        done += len(answers)
+        yield from answers

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +30,7 @@ BOOK = {0.2: ".006", 0.3: ".047", 0.4: ".186", 0.5: ".470", 0.6: ".802", 0.7: ".
 def textbook() -> str:
     rows = [
         (p.similarity, BOOK.get(p.similarity, ""), *_shares(p.theory, p.measured), _span(p))
-        for p in _curve(20, 5)
+        for p in dedup.scurve(bands=20, rows=5)
     ]
     [tail] = dedup.scurve(bands=20, rows=5, similarity=0.8, trials=TAIL_TRIALS)
     return _markdown(("Similarity", "Book", "Theory", "Measured", "95% interval"), rows) + (
@@ -42,12 +41,14 @@ def textbook() -> str:
 
 
 def fewer_bands() -> str:
-    points = [*_curve(20, 5), *_curve(15, 5), *_curve(10, 5), *_curve(1, 1)]
+    points = dedup.scurve(bands=[20, 15, 10], rows=5, threshold=0.55)
+    points += dedup.scurve(bands=1, rows=1, threshold=0.55)
     return _curves("fewer-bands", "S-curves of 20, 15 and 10 bands of 5, and the diagonal", points)
 
 
 def high_threshold() -> str:
-    points = [*_curve(5, 4), *_curve(7, 7)]
+    points = dedup.scurve(bands=5, rows=4, threshold=0.9)
+    points += dedup.scurve(bands=7, rows=7, threshold=0.9)
     return _curves("high-threshold", "S-curves of 5 bands of 4 and 7 bands of 7", points)
 
 
@@ -58,11 +59,11 @@ def band_sizes(hashes: int) -> str:
 
 def cross_check() -> str:
     rows = []
-    for point in _curve(20, 5):
-        found = _datasketch_candidates(point.similarity, num_perm=100, params=(20, 5))
+    for similarity in SIMILARITIES:
+        found = _datasketch_candidates(similarity, num_perm=100, params=(20, 5))
         low, high = wilson_interval(found, DATASKETCH_TRIALS)
-        shares = _shares(point.theory, found / DATASKETCH_TRIALS)
-        rows.append((point.similarity, *shares, f"{low:.4f} to {high:.4f}"))
+        shares = _shares(candidate_chance(similarity, Banding(20, 5)), found / DATASKETCH_TRIALS)
+        rows.append((similarity, *shares, f"{low:.4f} to {high:.4f}"))
     return _markdown(("Similarity", "Theory", "datasketch", "95% interval"), rows)
 
 
@@ -117,11 +118,6 @@ def signature_length() -> str:
     plots.save(figure, str(DOCS / "images" / "signature-length.png"))
     image = "![MinHash's error against signature length](images/signature-length.png)"
     return f"{image}\n\n{_markdown(('Similarity', '', *lengths), rows)}"
-
-
-@cache
-def _curve(bands: int, rows: int) -> list[CurvePoint]:
-    return dedup.scurve(bands=bands, rows=rows)
 
 
 def _curves(name: str, caption: str, points: Sequence[CurvePoint]) -> str:

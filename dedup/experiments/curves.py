@@ -105,7 +105,7 @@ def scurve(
 def _listed(values: Value | Sequence[Value] | None) -> list[Value]:
     if isinstance(values, Iterable) and not isinstance(values, str):
         return list(values)
-    return [] if values is None else [values]  # type: ignore[list-item]
+    return [] if values is None else [values]
 
 
 def _bandings(bands: list[int], rows: list[int], hashes: int | None) -> list[Banding]:

@@ -49,11 +49,11 @@ def _count_in_one_index(left: list[bytes], right: list[bytes], settings: Setting
 def count_reported(batches: Iterable[Trials], threshold: float) -> int:
     """How many planted pairs the whole engine reports, with all of them in one index."""
 
-    def documents() -> Iterator[tuple[str, bytes]]:
+    def documents() -> Iterator[tuple[str, str]]:
         pairs = (pair for each in batches for pair in zip(each.left, each.right, strict=True))
         for number, (left, right) in enumerate(pairs):
-            yield f"{number}a", left
-            yield f"{number}b", right
+            yield f"{number}a", left.decode()
+            yield f"{number}b", right.decode()
 
     with Index.temporary(threshold=threshold, unit=SHINGLING.unit, k=SHINGLING.k) as index:
         index.add(documents())

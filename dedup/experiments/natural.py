@@ -57,8 +57,8 @@ def sample_texts(
     for drawn in crew.map(draw, batches()):
         kept += (each for each in drawn if first_left_out is None or each < first_left_out)
         kept = sorted(dict.fromkeys(kept))
-        room = np.cumsum([share for *_, share in kept]).searchsorted(1.0, "right")
-        room = min(max(int(room), 2), SAMPLE_TEXTS)
+        fitting = np.cumsum([share for *_, share in kept]).searchsorted(1.0, "right")
+        room = min(max(int(fitting), 2), SAMPLE_TEXTS)
         if room < len(kept):
             first_left_out, kept = kept[room], kept[:room]
         crew.progress("reading", len(drawn))

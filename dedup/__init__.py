@@ -4,35 +4,58 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from dedup.errors import DedupError, DedupWarning, SourceError, StoreError, UsageError
-from dedup.results import Answer, Cluster, Comparison, Info, Match, Member, Pair, Skipped, Summary
+from dedup.results import (
+    Answer,
+    Change,
+    Cluster,
+    Comparison,
+    Exported,
+    Info,
+    Match,
+    Member,
+    Pair,
+    Recommendation,
+    Reported,
+    Skipped,
+    Summary,
+)
 from dedup.version import VERSION
 
 if TYPE_CHECKING:
+    from dedup.diffing import diff
     from dedup.experiments.curves import CurvePoint, scurve
     from dedup.experiments.tuning import Tuning, tune
+    from dedup.filtering import Verdict, filter
     from dedup.functions import compare, minhash, scan
     from dedup.index import Index
 
 __version__ = VERSION
 __all__ = [
     "Answer",
+    "Change",
     "Cluster",
     "Comparison",
     "CurvePoint",
     "DedupError",
     "DedupWarning",
+    "Exported",
     "Index",
     "Info",
     "Match",
     "Member",
     "Pair",
+    "Recommendation",
+    "Reported",
     "Skipped",
     "SourceError",
     "StoreError",
     "Summary",
     "Tuning",
     "UsageError",
+    "Verdict",
     "compare",
+    "diff",
+    "filter",
     "minhash",
     "scan",
     "scurve",
@@ -44,6 +67,9 @@ _HOMES = {
     "CurvePoint": "experiments.curves",
     "scurve": "experiments.curves",
     "Index": "index",
+    "diff": "diffing",
+    "filter": "filtering",
+    "Verdict": "filtering",
     "Tuning": "experiments.tuning",
     "tune": "experiments.tuning",
     "compare": "functions",

@@ -13,13 +13,13 @@ from dedup.results import Cluster, Comparison
 from dedup.settings import (
     MAX_HASHES,
     SIGNATURE_LENGTH,
+    ClusterRule,
     Keep,
     KeepOrder,
     Linkage,
     Reading,
     Shingling,
     Unit,
-    check_choice,
     check_count,
 )
 from dedup.sketch.kernels import kernels
@@ -47,16 +47,14 @@ def scan(
 
     if isinstance(texts, str | bytes):
         raise UsageError("scan takes a list of texts, not one string: for a path, use Index.sync.")
-    check_choice("linkage", linkage, Linkage)
-    order, crew = KeepOrder(keep), Crew.of(workers)
-    settings = Choices(threshold, unit, k, stem).for_new_index()
+    settings, crew = Choices(threshold, unit, k, stem).for_new_index(), Crew.of(workers)
+    rule = ClusterRule(settings.threshold, linkage, KeepOrder(keep))
     database = PrivateDatabase(settings, on_disk=True)
     try:
         encoded = (as_bytes(text, unit == "item", f"Text {at}") for at, text in enumerate(texts))
         add_in_order(database, encoded, crew)
         with database.snapshot() as snapshot:
-            columns = cluster_columns(snapshot, settings.threshold, linkage, order, crew)
-            return list(as_clusters(columns))
+            return list(as_clusters(cluster_columns(snapshot, rule, crew)))
     finally:
         database.close()
 

@@ -1,43 +1,29 @@
-"""The public `Index`: it checks arguments and hands over to `indexing` and `search`."""
+"""The public `Index`: opening and changing an index. Its searches are in `corpus`."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from types import TracebackType
 from typing import Self, Unpack
 
-from dedup import sources
-from dedup.answers import answer
+from dedup.corpus import Corpus, PathLike, as_paths, as_strings
 from dedup.errors import StoreError, UsageError
 from dedup.indexing import edits
-from dedup.indexing.batches import Text, as_bytes
 from dedup.indexing.check import check
 from dedup.indexing.choices import Choices
 from dedup.indexing.rebuild import rebuild
 from dedup.indexing.sync import sync
 from dedup.parallel import Crew, Progress
-from dedup.results import Answer, Cluster, Columns, Info, Match, Pair, Skipped, Summary
-from dedup.search import clusters, pairs, routes
-from dedup.search.query import search
+from dedup.results import Summary
 from dedup.settings import (
-    Keep,
-    KeepOrder,
-    Linkage,
     Reading,
-    Settings,
     Unit,
-    check_choice,
-    check_count,
-    check_share,
-    check_threshold,
 )
 from dedup.store import database as databases
-from dedup.store.database import Database, FileDatabase, PrivateDatabase
-
-PathLike = str | os.PathLike[str]
+from dedup.store.database import FileDatabase, PrivateDatabase
 
 
-class Index:
+class Index(Corpus):
     """A corpus that can be searched for near-duplicates. Any thread may query it.
 
     Opens the file at `path`, or creates it unless `create` is false. Without a path the index
@@ -61,7 +47,6 @@ class Index:
         choices = Choices(threshold, unit, k, stem, bands, rows)
         self._crew = Crew.of(workers, progress)
         self._created = False
-        self._database: Database
         if path is None:
             self._database = PrivateDatabase(choices.for_new_index(), on_disk=False)
             self._base = Path.cwd()
@@ -125,7 +110,7 @@ class Index:
 
     def sync(self, *paths: PathLike, **reading: Unpack[Reading]) -> Summary:
         """Read the new and changed files under these paths, and forget those that are gone."""
-        return sync(self._database, _as_paths(paths), reading, self._base, self._crew)
+        return sync(self._database, as_paths(paths), reading, self._base, self._crew)
 
     def add(self, documents: edits.Entries) -> Summary:
         """Add (id, text) pairs. One replaces an earlier document added under the same id."""
@@ -138,7 +123,7 @@ class Index:
         """
         if ids is None and source is None:
             raise UsageError("Name what to remove: give ids, a source, or both.")
-        listed = None if ids is None else _as_strings("ids", ids)
+        listed = None if ids is None else as_strings("ids", ids)
         name = None if source is None else os.fspath(source)
         return edits.remove(self._database, listed, name, self._base)
 
@@ -159,129 +144,3 @@ class Index:
         """What is wrong with the index, each with its remedy. Empty if it is sound."""
         with self._database.snapshot() as snapshot:
             return check(snapshot, self._crew)
-
-    def query(
-        self, text: Text, *, threshold: float | None = None, top: int | None = None
-    ) -> list[Match]:
-        """The documents that match a text, best first."""
-        with self._database.snapshot() as snapshot:
-            threshold = _query_threshold(snapshot.settings, threshold, top)
-            encoded = as_bytes(text, snapshot.settings.shingling.unit == "item")
-            return search(snapshot, [encoded], threshold, top)[0]
-
-    def query_paths(
-        self,
-        *paths: PathLike,
-        threshold: float | None = None,
-        top: int | None = None,
-        **reading: Unpack[Reading],
-    ) -> Iterator[Answer]:
-        """The matches of every document under these paths, in batches."""
-        settings = self._settings()
-        pieces = sources.read(
-            [(path, reading) for path in _as_paths(paths)],
-            self._base,
-            leave_out=self._database.own_files(),
-            items=settings.shingling.unit == "item",
-            workers=self._crew.workers,
-        )
-        threshold = _query_threshold(settings, threshold, top)
-        return answer(self._database, pieces, threshold, top, self._crew)
-
-    def clusters(
-        self,
-        *,
-        threshold: float | None = None,
-        linkage: Linkage = "star",
-        keep: Keep = "longest",
-        prefer: str | Sequence[str] = (),
-    ) -> list[Cluster]:
-        """The groups of two or more near-duplicates, largest first."""
-        rows = self.cluster_columns(threshold=threshold, linkage=linkage, keep=keep, prefer=prefer)
-        return list(clusters.as_clusters(rows))
-
-    def cluster_columns(
-        self,
-        *,
-        threshold: float | None = None,
-        linkage: Linkage = "star",
-        keep: Keep = "longest",
-        prefer: str | Sequence[str] = (),
-    ) -> Iterator[Columns]:
-        """`clusters` as batches of columns, without an object per document."""
-        check_choice("linkage", linkage, Linkage)
-        order = KeepOrder(keep, tuple(_as_strings("prefer", prefer)))
-        chosen = _threshold(self._settings(), threshold)
-
-        def batches() -> Iterator[Columns]:
-            with self._database.snapshot() as snapshot:
-                yield from clusters.cluster_columns(snapshot, chosen, linkage, order, self._crew)
-
-        return batches()
-
-    def pairs(self, *, threshold: float | None = None) -> Iterator[Pair]:
-        """Every matching pair once."""
-        batches = self.pair_columns(threshold=threshold)
-        return (pair for columns in batches for pair in map(Pair, *columns.values()))
-
-    def pair_columns(self, *, threshold: float | None = None) -> Iterator[Columns]:
-        """`pairs` as batches of columns, without an object per pair."""
-        chosen = _threshold(self._settings(), threshold)
-
-        def batches() -> Iterator[Columns]:
-            with self._database.snapshot() as snapshot:
-                yield from pairs.pair_columns(snapshot, chosen, self._crew)
-
-        return batches()
-
-    def info(self) -> Info:
-        with self._database.snapshot() as snapshot:
-            settings = snapshot.settings
-            return Info(
-                **snapshot.counts()._asdict(),
-                **vars(settings.shingling),
-                **vars(settings.banding),
-                threshold=settings.threshold,
-                recall=routes.recall(settings),
-            )
-
-    def skipped(self) -> list[Skipped]:
-        """The files and records that could not be read, and why."""
-        with self._database.snapshot() as snapshot:
-            return snapshot.skipped()
-
-    def _settings(self) -> Settings:
-        with self._database.snapshot() as snapshot:
-            return snapshot.settings
-
-
-def _threshold(settings: Settings, asked: float | None) -> float:
-    if asked is None:
-        return settings.threshold
-    check_threshold(asked)
-    routes.warn_if_slow(settings, float(asked))
-    return float(asked)
-
-
-def _query_threshold(settings: Settings, asked: float | None, top: int | None) -> float:
-    if top is not None:
-        check_count("top", top)
-        if asked is not None:
-            check_share("threshold", asked)
-            routes.warn_if_slow(settings, float(asked))
-            return float(asked)
-    return _threshold(settings, asked)
-
-
-def _as_paths(paths: Sequence[PathLike]) -> list[str]:
-    if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
-        raise UsageError('Give one or more paths as separate arguments, such as "docs", "notes".')
-    return [os.fspath(path) for path in paths]
-
-
-def _as_strings(name: str, values: str | Iterable[str]) -> list[str]:
-    listed = [values] if isinstance(values, str) else list(values)
-    for value in listed:
-        if not isinstance(value, str):
-            raise UsageError(f"{name} must be strings, not {value!r}: convert them with str().")
-    return listed

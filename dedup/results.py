@@ -113,3 +113,40 @@ class Info:
     recall: float
     bytes: int
     stem: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    """A stretch of two texts. The `a` of all stretches add up to A, and the `b` to B."""
+
+    same: bool
+    """Whether both have the same words, though case, spacing and punctuation may differ."""
+    a: str
+    b: str
+
+
+@dataclass(frozen=True, slots=True)
+class Reported:
+    """What a report covers. It lists the first `shown` of the clusters."""
+
+    documents: int
+    duplicates: int
+    clusters: int
+    shown: int
+
+
+@dataclass(frozen=True, slots=True)
+class Exported:
+    """Documents and unreadable records, of which `kept` and `dropped` make up the input."""
+
+    kept: int
+    dropped: int
+
+
+@dataclass(frozen=True, slots=True)
+class Recommendation:
+    """An item, the number of near sets that have it, and the sum of their similarities."""
+
+    item: str
+    score: float
+    sets: int

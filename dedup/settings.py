@@ -107,6 +107,18 @@ class KeepOrder:
         check_choice("keep", self.keep, Keep)
 
 
+@dataclass(frozen=True)
+class ClusterRule:
+    """All that decides the clusters of a corpus."""
+
+    threshold: float
+    linkage: Linkage = "star"
+    order: KeepOrder = KeepOrder()
+
+    def __post_init__(self) -> None:
+        check_choice("linkage", self.linkage, Linkage)
+
+
 class Reading(TypedDict, total=False):
     """How paths are read. An index remembers these per path, as JSON."""
 

@@ -20,7 +20,7 @@ from dedup.ragged import Array, Ragged, groups, joined, unpack
 from dedup.results import Skipped
 from dedup.search.clusters import cluster_columns
 from dedup.search.query import similar_texts
-from dedup.settings import KeepOrder, Shingling
+from dedup.settings import ClusterRule, Shingling
 from dedup.sketch.kernels import kernels
 from dedup.sketch.shingles import shingle_sets
 from dedup.sketch.signatures import sketch
@@ -165,7 +165,7 @@ def _holders(snapshot: Snapshot) -> Ragged:
 
 
 def _duplicates(snapshot: Snapshot, threshold: float) -> int:
-    batches = cluster_columns(snapshot, threshold, "star", KeepOrder(), Crew())
+    batches = cluster_columns(snapshot, ClusterRule(threshold), Crew())
     return sum(columns["keep"].count(False) for columns in batches)
 
 

@@ -1,9 +1,12 @@
 """Finding stored documents and sources by what a user calls them."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from dedup.errors import UsageError
+import numpy as np
+
+from dedup.errors import SourceError, UsageError
 from dedup.indexing.roots import lineage
 from dedup.sources import source_name
 from dedup.store import documents
@@ -22,6 +25,21 @@ def find_documents(
     found = _matching(snapshot, {id_: [(None, id_)] for id_ in ids}, within)
     unknown = {id_: list(_other_readings(id_, base)) for id_ in ids if id_ not in found}
     return found | _matching(snapshot, unknown, within)
+
+
+def text_of(
+    snapshot: Snapshot, id_: str, source: str | os.PathLike[str] | None, base: Path
+) -> bytes:
+    if not isinstance(id_, str):
+        raise UsageError(f"An id must be a string, not {id_!r}: convert it with str().")
+    exact = documents.in_source(snapshot.sql, id_, os.fspath(source)) if source is not None else []
+    within = None if source is None else os.fspath(source)
+    numbers = exact or list(find_documents(snapshot, [id_], within, base).values())
+    if not numbers:
+        raise SourceError(
+            f"The index has no document {id_!r}: give an id as `dedup query` shows it."
+        )
+    return snapshot.texts(snapshot.text_numbers(np.array(numbers)))[0]
 
 
 def find_sources(snapshot: Snapshot, path: str, base: Path) -> list[StoredSource]:

@@ -15,7 +15,7 @@ from dedup.ragged import Array, find, groups, pack, slices
 from dedup.results import Cluster, Columns, Member
 from dedup.search.links import NO_QUOTA, Linker, Links
 from dedup.search.ranking import Ranking
-from dedup.settings import KeepOrder, Linkage
+from dedup.settings import ClusterRule
 from dedup.sketch.kernels import kernels
 from dedup.store.snapshot import Snapshot
 
@@ -23,12 +23,13 @@ FIRST_QUOTA = 4
 ROWS_AT_ONCE = 1 << 16
 
 
-def cluster_columns(
-    snapshot: Snapshot, threshold: float, linkage: Linkage, order: KeepOrder, crew: Crew
-) -> Iterator[Columns]:
-    """One row per member, whole clusters at a time, largest first."""
-    linker = Linker(snapshot, threshold, order, crew)
-    keepers, links = _stars(linker) if linkage == "star" else _components(linker)
+def cluster_columns(snapshot: Snapshot, rule: ClusterRule, crew: Crew) -> Iterator[Columns]:
+    """One row per member, whole clusters at a time, largest first.
+
+    Beside the public columns, "document" has the stored number of each member.
+    """
+    linker = Linker(snapshot, rule.threshold, rule.order, crew)
+    keepers, links = _stars(linker) if rule.linkage == "star" else _components(linker)
     return _columns(snapshot, linker.ranking, keepers, _to_keepers(linker, keepers, links))
 
 
@@ -93,6 +94,7 @@ def _columns(
             "keep": (some == documents.offsets[keeper]).tolist(),
             "similarity": similarities[own].tolist(),
             "identical": (own == keeper).tolist(),
+            "document": documents.values[some].tolist(),
         }
 
 

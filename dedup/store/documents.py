@@ -12,7 +12,7 @@ from dedup.settings import Reading
 from dedup.store import schema
 from dedup.store.faults import DamageError
 from dedup.store.snapshot import StoredSource
-from dedup.store.sql import Sql, restored
+from dedup.store.sql import Sql, restored, storable
 
 STREAM = "stream"
 """The stamp of a source that no walk will meet again, and that is therefore never gone."""
@@ -79,6 +79,18 @@ def count(sql: Sql, sources: Sequence[int]) -> int:
 def in_library(sql: Sql, ids: Sequence[str]) -> list[int]:
     statement = f"SELECT number FROM documents INDEXED BY library_by_id WHERE {_IN_LIBRARY}"
     return [number for (number,) in sql.matching(statement + " AND id IN ({names})", ids)]
+
+
+def in_source(sql: Sql, id_: str, source: str) -> list[int]:
+    """As a source's exact name, "" stands for the library."""
+    if not source and (added := in_library(sql, [id_])):
+        return added
+    statement = (
+        "SELECT documents.number FROM sources CROSS JOIN documents ON documents.number "
+        "BETWEEN sources.number << 32 AND ((sources.number + 1) << 32) - 1 "
+        "WHERE name = ? AND id = ?"
+    )
+    return [number for (number,) in sql.rows(statement, storable(source), storable(id_))]
 
 
 def room_in_library(sql: Sql, count: int) -> range:

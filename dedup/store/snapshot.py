@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dedup.errors import UsageError
-from dedup.ragged import Array
+from dedup.ragged import Array, distinct
 from dedup.results import Skipped
 from dedup.store import runs, schema, texts
 from dedup.store.faults import DamageError
 from dedup.store.runs import Hits, Kind, Run, RunCache
 from dedup.store.sql import Sql, restored
+from dedup.store.texts import Blocks
 
 _TEXTS_AT_ONCE = 1 << 17
 
@@ -67,7 +68,7 @@ class Snapshot:
     def living_records(self) -> Iterator[tuple[Array, Array]]:
         return texts.living_records(self.sql, range(self.text_count))
 
-    def blocks(self, places: Array) -> texts.Blocks:
+    def blocks(self, places: Array) -> Blocks:
         return texts.read_blocks(self.sql, places)
 
     def documents_of(self, numbers: Array) -> list[Document]:
@@ -108,6 +109,18 @@ class Snapshot:
         if len(ids) != len(documents):
             raise DamageError("a document is missing")
         return ids if set(map(type, ids)) == {str} else [restored(id_) for id_ in ids]
+
+    def text_numbers(self, documents: Array) -> Array:
+        """The text of each document; -1 if it is blank."""
+        statement = "SELECT coalesce(text, -1) FROM {wanted} CROSS JOIN documents ON number = value"
+        return np.array([text for (text,) in self.sql.among(statement, documents)], np.int64)
+
+    def texts(self, numbers: Array) -> list[bytes]:
+        """These texts, in any order and all at once. -1 gives a blank one."""
+        wanted = distinct(numbers[numbers >= 0])
+        records = self.records(wanted)
+        found = dict(zip(wanted.tolist(), self.blocks(records).texts(records), strict=True))
+        return [found.get(number, b"") for number in numbers.tolist()]
 
     def sources(self) -> list[StoredSource]:
         rows = self.sql.rows("SELECT * FROM sources ORDER BY number")

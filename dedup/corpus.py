@@ -1,0 +1,232 @@
+"""The half of `Index` that only reads: it checks arguments and hands over."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Unpack
+
+from dedup import sources
+from dedup.answers import answer
+from dedup.errors import UsageError
+from dedup.indexing.batches import Text, as_bytes
+from dedup.indexing.lookup import text_of
+from dedup.parallel import Crew
+from dedup.results import (
+    Answer,
+    Cluster,
+    Columns,
+    Exported,
+    Info,
+    Match,
+    Pair,
+    Recommendation,
+    Reported,
+    Skipped,
+)
+from dedup.search import clusters, pairs, routes
+from dedup.search.query import search
+from dedup.search.recommend import recommend
+from dedup.settings import (
+    ClusterRule,
+    Keep,
+    KeepOrder,
+    Linkage,
+    Reading,
+    Settings,
+    check_count,
+    check_share,
+    check_threshold,
+)
+from dedup.sketch.words import decode
+from dedup.store.database import Database
+
+PathLike = str | os.PathLike[str]
+
+
+class Corpus:
+    """All that can be asked of an open index."""
+
+    _database: Database
+    _base: Path
+    _crew: Crew
+
+    def query(
+        self, text: Text, *, threshold: float | None = None, top: int | None = None
+    ) -> list[Match]:
+        """The documents that match a text, best first."""
+        with self._database.snapshot() as snapshot:
+            threshold = _query_threshold(snapshot.settings, threshold, top)
+            encoded = as_bytes(text, snapshot.settings.shingling.unit == "item")
+            return search(snapshot, [encoded], threshold, top)[0]
+
+    def query_paths(
+        self,
+        *paths: PathLike,
+        threshold: float | None = None,
+        top: int | None = None,
+        **reading: Unpack[Reading],
+    ) -> Iterator[Answer]:
+        """The matches of every document under these paths, in batches."""
+        settings = self._settings()
+        pieces = sources.read(
+            [(path, reading) for path in as_paths(paths)],
+            self._base,
+            leave_out=self._database.own_files(),
+            items=settings.shingling.unit == "item",
+            workers=self._crew.workers,
+        )
+        threshold = _query_threshold(settings, threshold, top)
+        return answer(self._database, pieces, threshold, top, self._crew)
+
+    def clusters(
+        self,
+        *,
+        threshold: float | None = None,
+        linkage: Linkage = "star",
+        keep: Keep = "longest",
+        prefer: str | Sequence[str] = (),
+    ) -> list[Cluster]:
+        """The groups of two or more near-duplicates, largest first."""
+        rows = self.cluster_columns(threshold=threshold, linkage=linkage, keep=keep, prefer=prefer)
+        return list(clusters.as_clusters(rows))
+
+    def cluster_columns(
+        self,
+        *,
+        threshold: float | None = None,
+        linkage: Linkage = "star",
+        keep: Keep = "longest",
+        prefer: str | Sequence[str] = (),
+    ) -> Iterator[Columns]:
+        """`clusters` as batches of columns, without an object per document."""
+        rule = self._cluster_rule(threshold, linkage, keep, prefer)
+
+        def batches() -> Iterator[Columns]:
+            with self._database.snapshot() as snapshot:
+                for columns in clusters.cluster_columns(snapshot, rule, self._crew):
+                    del columns["document"]
+                    yield columns
+
+        return batches()
+
+    def pairs(self, *, threshold: float | None = None) -> Iterator[Pair]:
+        """Every matching pair once."""
+        batches = self.pair_columns(threshold=threshold)
+        return (pair for columns in batches for pair in map(Pair, *columns.values()))
+
+    def pair_columns(self, *, threshold: float | None = None) -> Iterator[Columns]:
+        """`pairs` as batches of columns, without an object per pair."""
+        chosen = _threshold(self._settings(), threshold)
+
+        def batches() -> Iterator[Columns]:
+            with self._database.snapshot() as snapshot:
+                yield from pairs.pair_columns(snapshot, chosen, self._crew)
+
+        return batches()
+
+    def report(
+        self,
+        path: PathLike,
+        *,
+        threshold: float | None = None,
+        linkage: Linkage = "star",
+        keep: Keep = "longest",
+        prefer: str | Sequence[str] = (),
+    ) -> Reported:
+        """Write the clusters as one HTML page, to review in a browser."""
+        from dedup.report import write_report
+
+        rule = self._cluster_rule(threshold, linkage, keep, prefer)
+        with self._database.snapshot() as snapshot:
+            return write_report(snapshot, self._base, os.fspath(path), rule, self._crew)
+
+    def export(
+        self,
+        folder: PathLike,
+        *,
+        drop: PathLike | None = None,
+        threshold: float | None = None,
+        linkage: Linkage = "star",
+        keep: Keep = "longest",
+        prefer: str | Sequence[str] = (),
+    ) -> Exported:
+        """Write the corpus without its duplicates, or without the documents listed in `drop`."""
+        from dedup.export import export
+
+        rule = self._cluster_rule(threshold, linkage, keep, prefer)
+        listed = None if drop is None else os.fspath(drop)
+        with self._database.snapshot() as snapshot:
+            return export(snapshot, self._base, os.fspath(folder), rule, listed, self._crew)
+
+    def text(self, id: str, *, source: PathLike | None = None) -> str:
+        """The stored text of a document. That of a set of items is a JSON list."""
+        with self._database.snapshot() as snapshot:
+            return decode(text_of(snapshot, id, source, self._base))
+
+    def recommend(
+        self, id: str, *, source: PathLike | None = None, neighbours: int = 20, top: int = 10
+    ) -> list[Recommendation]:
+        """The items that the nearest sets have and this one lacks, weighted by similarity."""
+        check_count("neighbours", neighbours)
+        check_count("top", top)
+        with self._database.snapshot() as snapshot:
+            items = text_of(snapshot, id, source, self._base)
+            return recommend(snapshot, items, neighbours)[:top]
+
+    def info(self) -> Info:
+        with self._database.snapshot() as snapshot:
+            settings = snapshot.settings
+            return Info(
+                **snapshot.counts()._asdict(),
+                **vars(settings.shingling),
+                **vars(settings.banding),
+                threshold=settings.threshold,
+                recall=routes.recall(settings),
+            )
+
+    def skipped(self) -> list[Skipped]:
+        """The files and records that could not be read, and why."""
+        with self._database.snapshot() as snapshot:
+            return snapshot.skipped()
+
+    def _cluster_rule(
+        self, threshold: float | None, linkage: Linkage, keep: Keep, prefer: str | Sequence[str]
+    ) -> ClusterRule:
+        order = KeepOrder(keep, tuple(as_strings("prefer", prefer)))
+        return ClusterRule(_threshold(self._settings(), threshold), linkage, order)
+
+    def _settings(self) -> Settings:
+        with self._database.snapshot() as snapshot:
+            return snapshot.settings
+
+
+def _threshold(settings: Settings, asked: float | None) -> float:
+    if asked is None:
+        return settings.threshold
+    check_threshold(asked)
+    routes.warn_if_slow(settings, float(asked))
+    return float(asked)
+
+
+def _query_threshold(settings: Settings, asked: float | None, top: int | None) -> float:
+    if top is not None:
+        check_count("top", top)
+        if asked is not None:
+            check_share("threshold", asked)
+            routes.warn_if_slow(settings, float(asked))
+            return float(asked)
+    return _threshold(settings, asked)
+
+
+def as_paths(paths: Sequence[PathLike]) -> list[str]:
+    if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise UsageError('Give one or more paths as separate arguments, such as "docs", "notes".')
+    return [os.fspath(path) for path in paths]
+
+
+def as_strings(name: str, values: str | Iterable[str]) -> list[str]:
+    listed = [values] if isinstance(values, str) else list(values)
+    for value in listed:
+        if not isinstance(value, str):
+            raise UsageError(f"{name} must be strings, not {value!r}: convert them with str().")
+    return listed

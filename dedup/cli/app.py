@@ -7,7 +7,16 @@ from typing import Annotated
 import typer
 
 from dedup.cli.command import register
-from dedup.cli.commands import clustering, comparing, indexing, querying, scurve, tuning, upkeep
+from dedup.cli.commands import (
+    clustering,
+    comparing,
+    filtering,
+    indexing,
+    querying,
+    scurve,
+    tuning,
+    upkeep,
+)
 from dedup.version import VERSION
 
 app = typer.Typer(
@@ -30,6 +39,7 @@ register(
     clustering.clusters,
     clustering.pairs,
     comparing.compare,
+    filtering.filter,
     indexing.info,
     upkeep.remove,
     upkeep.check,

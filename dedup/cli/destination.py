@@ -11,8 +11,10 @@ from typing import Annotated, BinaryIO
 import typer
 
 from dedup.cli.console import Console, abandon
+from dedup.cli.options import Output
 from dedup.errors import DedupError, UsageError
 from dedup.output.files import replacing
+from dedup.output.text import visible
 from dedup.output.views import Format, View
 from dedup.results import Columns
 
@@ -28,10 +30,7 @@ class Destination:
         Format | None,
         typer.Option("--format", help="Default: table, or by the extension of --output."),
     ] = None
-    output: Annotated[
-        str | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Write the results to this file."),
-    ] = None
+    output: Output = None
 
     def check(self, inputs: Sequence[str] = (), index: str | None = None) -> None:
         """Refuse, before any work, a file that cannot or must not be written."""
@@ -72,14 +71,25 @@ class Destination:
         return self.write_text(view.render(batches, self.chosen_form, self.is_terminal), console)
 
     def write_text(self, texts: Iterable[str], console: Console) -> bool:
-        """Write each part as it comes. False if the reader left before the end."""
         for_people = self.chosen_form == "table" and self.file is None
-        encoding, terminal = sys.stdout.encoding if for_people else "utf-8", self.is_terminal
+        encoding = sys.stdout.encoding if for_people else "utf-8"
+        return self._send((text.encode(encoding, "backslashreplace") for text in texts), console)
+
+    def write_data(self, parts: Iterable[bytes], console: Console) -> bool:
+        """Users' own lines: as they are, except that a terminal is not to obey them."""
+        if not self.is_terminal:
+            return self._send(parts, console)
+        lines = (line.decode(errors="backslashreplace") for p in parts for line in p.splitlines())
+        return self.write_text((visible(line) + "\n" for line in lines), console)
+
+    def _send(self, parts: Iterable[bytes], console: Console) -> bool:
+        """Write each part as it comes. False if the reader left before the end."""
+        terminal = self.is_terminal
         try:
             with self._stream() as stream:
-                for text in texts:
+                for part in parts:
                     with console.bars_hidden() if terminal else nullcontext():
-                        _write_all(stream, text.encode(encoding, "backslashreplace"))
+                        _write_all(stream, part)
         except BrokenPipeError:
             return False
         except OSError as error:

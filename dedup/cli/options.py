@@ -62,6 +62,32 @@ FailOnMatch = Annotated[
 Strict = Annotated[
     bool, typer.Option("--strict", help="Finish, then exit with status 1 if anything was skipped.")
 ]
+TextField = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--text-field",
+        metavar="NAME",
+        help="A record's text; repeat to join fields. Default: text, content or body.",
+    ),
+]
+IdField = Annotated[
+    str | None,
+    typer.Option("--id-field", metavar="NAME", help="A record's id. Default: id, or its number."),
+]
+Lines = Annotated[
+    bool | None,
+    typer.Option("--lines/--no-lines", help="Each line of a text file is a document."),
+]
+MaxSize = Annotated[
+    str | None,
+    typer.Option(
+        "--max-size", metavar="SIZE", help="The most text in one document. Default: 256MB."
+    ),
+]
+Output = Annotated[
+    str | None,
+    typer.Option("--output", "-o", metavar="FILE", help="Write the results to this file."),
+]
 
 
 @dataclass(frozen=True)
@@ -99,20 +125,8 @@ class BandOptions:
 
 @dataclass(frozen=True)
 class ReadOptions:
-    text_field: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--text-field",
-            metavar="NAME",
-            help="A record's text; repeat to join fields. Default: text, content or body.",
-        ),
-    ] = None
-    id_field: Annotated[
-        str | None,
-        typer.Option(
-            "--id-field", metavar="NAME", help="A record's id. Default: id, or its number."
-        ),
-    ] = None
+    text_field: TextField = None
+    id_field: IdField = None
     stdin_name: Annotated[
         str | None,
         typer.Option("--stdin-name", metavar="NAME", help="The source name of standard input."),
@@ -138,22 +152,14 @@ class ReadOptions:
             "--encoding", metavar="NAME", help="That of text files, as in cp1252. Default: auto."
         ),
     ] = None
-    lines: Annotated[
-        bool | None,
-        typer.Option("--lines/--no-lines", help="Each line of a text file is a document."),
-    ] = None
+    lines: Lines = None
     main_content: Annotated[
         bool | None,
         typer.Option(
             "--main-content/--no-main-content", help="Drop the navigation from web pages."
         ),
     ] = None
-    max_size: Annotated[
-        str | None,
-        typer.Option(
-            "--max-size", metavar="SIZE", help="The most text in one document. Default: 256MB."
-        ),
-    ] = None
+    max_size: MaxSize = None
 
     def given(self) -> Reading:
         """Only what the user asked for, so that the rest stays as the index remembers it."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dedup.indexing.batches import BATCH_BYTES
-from dedup.indexing.pipeline import derive
+from dedup.indexing.pipeline import derive, sketches_of
 from dedup.parallel import Crew
 from dedup.ragged import Array, slices
 from dedup.sketch.kernels.reference import GOLDEN, mix64
@@ -54,7 +54,8 @@ def _derive_again(snapshot: Snapshot, crew: Crew) -> tuple[Array, Counter[Kind],
 
     def work(task: tuple[Array, Array, Blocks]) -> tuple[Array, dict[Kind, int]]:
         numbers, stored, blocks = task
-        records, keys = derive(verified(blocks, stored), stored["digest"], snapshot.settings)
+        texts = verified(blocks, stored)
+        records, keys = derive(texts, stored["digest"], sketches_of(texts, snapshot.settings))
         differ = (records["signature"] != stored["signature"]).any(axis=1)
         for name in ("shingles", "characters"):
             differ |= records[name] != stored[name]

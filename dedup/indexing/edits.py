@@ -1,10 +1,13 @@
 """Documents that a program hands in or takes out, not files."""
 
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, count
 from pathlib import Path
 
 from dedup.errors import UsageError
 from dedup.indexing.batches import Text, as_bytes, batched
+from dedup.indexing.ids import UniqueIds
 from dedup.indexing.lookup import find_documents, find_sources
 from dedup.indexing.pipeline import store_texts
 from dedup.indexing.roots import lineage
@@ -15,6 +18,7 @@ from dedup.sources import Piece, Source, Status
 from dedup.store import documents
 from dedup.store.database import Database
 from dedup.store.schema import LIBRARY, POSITION_BITS
+from dedup.store.snapshot import StoredSource
 from dedup.store.writer import Writer, writer_of
 
 Entries = Iterable[tuple[str, Text]] | Mapping[str, Text]
@@ -59,6 +63,38 @@ def _pieces(texts: Iterable[bytes]) -> Iterator[Piece]:
         yield Piece(source, Status.MORE, list(map(str, positions)), batch, positions)
         start = positions.stop
     yield Piece(source, Status.DONE)
+
+
+class Feed:
+    """A new source that grows a batch at a time. Between batches, others may write."""
+
+    def __init__(self, database: Database, name: str, crew: Crew) -> None:
+        self._database, self._name, self._crew = database, name, Crew(crew.workers)
+        self._ids, self._count = UniqueIds(), 0
+
+    def append(self, ids: Sequence[str], texts: Sequence[bytes]) -> None:
+        if not ids:
+            return
+        with writer_of(self._database) as writer:
+            source = self._source(writer)
+            unique = self._ids.of(Piece(Source(self._name, "", 0), Status.MORE, ids))
+            weighed = ((each, len(each[1])) for each in zip(unique, texts, strict=True))
+            batches = (tuple(zip(*batch, strict=True)) for batch in batched(weighed))
+            for names, numbers in store_texts(writer, ((a, b) for a, b in batches), self._crew):
+                first = (source << POSITION_BITS) + self._count + 1
+                documents.put(writer.sql, range(first, first + len(names)), names, numbers)
+                self._count += len(names)
+
+    def _source(self, writer: Writer) -> int:
+        """An earlier feed of the same name stays as it is."""
+        known = {source.name: source.number for source in writer.snapshot.sources()}
+        if not self._count:
+            names = chain([self._name], (f"{self._name}~{n}" for n in count(2)))
+            self._name = next(name for name in names if name not in known)
+        number = known.get(self._name) or max(known.values(), default=0) + 1
+        stored = StoredSource(number, self._name, documents.STREAM, time.time_ns())
+        documents.put_sources(writer.sql, [stored])
+        return number
 
 
 def remove(database: Database, ids: Sequence[str] | None, source: str | None, base: Path) -> int:

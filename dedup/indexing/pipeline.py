@@ -9,7 +9,7 @@ from dedup.parallel import Crew
 from dedup.ragged import Array
 from dedup.settings import Settings
 from dedup.sketch.shingles import shingle_sets
-from dedup.sketch.signatures import sketch
+from dedup.sketch.signatures import Sketches, sketch
 from dedup.sketch.words import decode
 from dedup.store import texts as stored
 from dedup.store.documents import TextNumbers
@@ -30,7 +30,8 @@ def store_texts(
 
     def work(task: tuple[Batch, Numbered]) -> tuple[Batch, list[int], NewTexts]:
         batch, numbered = task
-        return batch, numbered.numbers, prepare(numbered, settings, writer.level)
+        sketches = sketches_of(numbered.new_texts, settings)
+        return batch, numbered.numbers, prepare(numbered, sketches, writer.level)
 
     tasks = ((batch, writer.number(texts)) for batch, texts in batches)
     for batch, numbers, new in crew.map(work, tasks):
@@ -40,18 +41,21 @@ def store_texts(
         crew.progress("reading", len(numbers))
 
 
-def prepare(numbered: Numbered, settings: Settings, level: int) -> NewTexts:
+def sketches_of(texts: Sequence[bytes], settings: Settings) -> Sketches:
+    return sketch(shingle_sets(texts, settings.shingling), settings.banding)
+
+
+def prepare(numbered: Numbered, sketches: Sketches, level: int) -> NewTexts:
     texts = numbered.new_texts
-    records, keys = derive(texts, numbered.digests, settings)
+    records, keys = derive(texts, numbered.digests, sketches)
     if not (sizes := records["shingles"]).all():
         texts = [text if size else b"" for text, size in zip(texts, sizes, strict=True)]
     blocks = stored.compress(texts, numbered.first, records, level)
     return NewTexts(numbered.first, records, blocks, keys)
 
 
-def derive(texts: Sequence[bytes], digests: Array, settings: Settings) -> tuple[Array, Keys]:
+def derive(texts: Sequence[bytes], digests: Array, sketches: Sketches) -> tuple[Array, Keys]:
     """The records and keys of some texts. A blank one has an empty record and no keys."""
-    sketches = sketch(shingle_sets(texts, settings.shingling), settings.banding)
     records = np.zeros(len(texts), stored.RECORD)
     records["digest"] = digests
     records["shingles"] = sketches.sizes

@@ -1,6 +1,6 @@
 """The indexed documents that match new texts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -60,7 +60,7 @@ def similar_texts(
         if top:
             floors = _raised_to_top(snapshot, sets, sketches, floors, top)
         candidates = _by_scanning(snapshot, sketches, floors)
-    return _verified(snapshot, sets, candidates, floors)
+    return verified(snapshot, sets, candidates, floors)
 
 
 def _in_same_buckets(
@@ -70,15 +70,21 @@ def _in_same_buckets(
     hits = snapshot.look_up(Kind.BANDS, sketches.keys[asking].ravel())
     for part in slices(hits.counts.reshape(-1, bands).sum(axis=1), _PAIRS_AT_ONCE):
         keys, found = hits.take(slice(part.start * bands, part.stop * bands))
-        if not len(found):
-            continue
-        found, queries = unpack(distinct(pack(found, asking[part][keys // bands])))
-        texts, picks = renumbered(found)
-        records = snapshot.records(texts)
-        agreeing = kernels().agreement(sketches.signatures, queries, records["signature"], picks)
-        plausible = agreeing >= least_agreement(threshold)
-        plausible &= _size_ratio(sketches.sizes[queries], records["shingles"][picks]) >= threshold
-        yield Candidates(queries[plausible], picks[plausible], texts, records)
+        if len(found):
+            yield plausible(snapshot, sketches, asking[part][keys // bands], found, threshold)
+
+
+def plausible(
+    snapshot: Snapshot, sketches: Sketches, queries: Array, found: Array, threshold: float
+) -> Candidates:
+    """The distinct pairs whose sizes and signatures leave room for a match."""
+    found, queries = unpack(distinct(pack(found, queries)))
+    texts, picks = renumbered(found)
+    records = snapshot.records(texts)
+    agreeing = kernels().agreement(sketches.signatures, queries, records["signature"], picks)
+    kept = agreeing >= least_agreement(threshold)
+    kept &= _size_ratio(sketches.sizes[queries], records["shingles"][picks]) >= threshold
+    return Candidates(queries[kept], picks[kept], texts, records)
 
 
 def _size_ratio(a: Array, b: Array) -> Array:
@@ -133,16 +139,14 @@ def _raised_to_top(
     found, queries = unpack(np.sort(joined(pairs, np.uint64)))
     texts, picks = renumbered(found)
     likeliest = Candidates(queries, picks, texts, snapshot.records(texts))
-    matches = _matches(
-        snapshot, _verified(snapshot, sets, iter([likeliest]), floors), sets.size, top
-    )
+    matches = _matches(snapshot, verified(snapshot, sets, [likeliest], floors), sets.size, top)
     lasts = [some[-1].similarity if len(some) == top else 0.0 for some in matches]
     raised: Array = np.maximum(floors, lasts)
     return raised
 
 
-def _verified(
-    snapshot: Snapshot, sets: Ragged, candidates: Iterator[Candidates], floors: Array
+def verified(
+    snapshot: Snapshot, sets: Ragged, candidates: Iterable[Candidates], floors: Array
 ) -> Found:
     parts = []
     for queries, picks, texts, records in candidates:

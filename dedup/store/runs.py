@@ -167,6 +167,16 @@ class Hits:
         counts: Array = self._lengths.sum(axis=0)
         return counts
 
+    def cut_to(self, most: int) -> Array:
+        """Keep each key's first texts in each run. Returns the lowest text that each key loses."""
+        lost = np.full(self._lengths.shape[1], np.iinfo(np.int64).max)
+        for at in reversed(range(len(self._runs))):
+            longer = np.flatnonzero(self._lengths[at] > most)
+            entries = self._entries[at][self._starts[at, longer] + most]
+            lost[longer] = offsets_in(entries) + self._runs[at].first
+        np.minimum(self._lengths, most, out=self._lengths)
+        return lost
+
     def take(self, part: slice = slice(None)) -> tuple[Array, Array]:
         """For each hit of this part of the keys, the key's place in the part, and the text."""
         starts, lengths = self._starts[:, part], self._lengths[:, part]

@@ -21,7 +21,7 @@ COMMIT_TEXTS = 1 << 18
 COMMIT_SECONDS = 10.0
 _ERASED_BYTES_AT_ONCE = 1 << 24
 # While adding in bulk, eight runs of a size become one. At rest each is 4 times all newer ones.
-_BULK_RATIO, _RESTING_RATIO = 1 / 7, 4.0
+_BULK_RATIO, _SEARCHED_RATIO, _RESTING_RATIO = 1 / 7, 1.0, 4.0
 
 Keys = dict[Kind, tuple[Array, Array]]
 """Per kind, keys and the places of their texts in a batch."""
@@ -140,6 +140,13 @@ class Writer:
             self._merge(_BULK_RATIO)
             commit(self.sql)
             self._committed_at = time.monotonic()
+
+    def publish(self) -> None:
+        """Commit, such that `snapshot` finds all that has been stored."""
+        self._write_runs()
+        self._merge(_SEARCHED_RATIO)
+        commit(self.sql)
+        self.snapshot.text_count = self._buffer.span.stop
 
     def finish(self) -> None:
         self._write_runs()

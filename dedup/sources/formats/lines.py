@@ -15,15 +15,20 @@ from dedup.sources.plan import Plan
 def read(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
     before = 0
     for lines in line_lists(text_blocks(stream, plan), record_limit(plan)):
-        texts: list[bytes] = []
-        positions: list[int] = []
-        skipped: list[Skipped] = []
-        for number, line in enumerate(in_utf8(lines, plan), before + 1):
-            text = line.removeprefix(codecs.BOM_UTF8).rstrip(b"\r\n")
-            if line == TOO_LONG or len(text) > plan.max_size:
-                skipped.append(too_large(plan).skipped(name, number))
-            elif text.strip():
-                texts.append(encode_items(text.decode().split()) if plan.fields.items else text)
-                positions.append(number)
+        yield parse(lines, before, name, plan)
         before += len(lines)
-        yield Batch(list(map(str, positions)), texts, positions, skipped)
+
+
+def parse(lines: list[bytes], before: int, name: str, plan: Plan) -> Batch:
+    """The documents of some lines, which `before` others precede."""
+    texts: list[bytes] = []
+    positions: list[int] = []
+    skipped: list[Skipped] = []
+    for number, line in enumerate(in_utf8(lines, plan), before + 1):
+        text = line.removeprefix(codecs.BOM_UTF8).rstrip(b"\r\n")
+        if line == TOO_LONG or len(text) > plan.max_size:
+            skipped.append(too_large(plan).skipped(name, number))
+        elif text.strip():
+            texts.append(encode_items(text.decode().split()) if plan.fields.items else text)
+            positions.append(number)
+    return Batch(list(map(str, positions)), texts, positions, skipped)

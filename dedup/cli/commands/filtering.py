@@ -1,0 +1,97 @@
+"""`filter`: pass on only the new records of a stream."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import dedup
+from dedup.cli.console import Console
+from dedup.cli.destination import Destination
+from dedup.cli.opening import reading_index
+from dedup.cli.options import (
+    FailOnMatch,
+    IdField,
+    Lines,
+    MaxSize,
+    Output,
+    ShingleOptions,
+    Strict,
+    TextField,
+    Threshold,
+    Workers,
+)
+from dedup.cli.status import finish
+from dedup.cli.summaries import enforce_strict
+from dedup.output.text import counted
+from dedup.settings import Reading
+
+
+def filter(
+    path: Annotated[
+        str, typer.Argument(metavar="[PATH]", help="A file. Default: standard input.")
+    ] = "-",
+    *,
+    index_path: Annotated[
+        str | None,
+        typer.Option("--index", "-i", metavar="FILE", help="Also drop what matches this index."),
+    ] = None,
+    add: Annotated[bool, typer.Option("--add", help="Store what passes in the index.")] = False,
+    annotate: Annotated[
+        bool, typer.Option("--annotate", help="Pass everything, with its match and score added.")
+    ] = False,
+    threshold: Threshold = None,
+    shingling: ShingleOptions,
+    text_field: TextField = None,
+    id_field: IdField = None,
+    lines: Lines = None,
+    max_size: MaxSize = None,
+    strict: Strict = False,
+    output: Output = None,
+    fail_on_match: FailOnMatch = False,
+    workers: Workers = None,
+    console: Console,
+) -> None:
+    """Pass on, unchanged, only the records that have no near-duplicate earlier in the stream.
+
+    Reads JSON Lines, or with --lines one text on each line.
+
+    Examples:
+      dedup filter news.jsonl -o first-stories.jsonl
+      dedup filter news.jsonl -i dedup.db --annotate
+    """
+    from dedup.filtering import ADDED_AS
+    from dedup.filtering.lines import LineFilter
+    from dedup.filtering.sieve import open_sieve
+    from dedup.indexing.choices import Choices
+    from dedup.parallel import Crew
+    from dedup.store.database import is_missing
+
+    destination = Destination("jsonl", output)
+    destination.check([path], index_path)
+    reading = Reading(
+        text_field=text_field or (),
+        id_field=id_field or "",
+        lines=bool(lines),
+        max_size=max_size or "",
+    )
+    choices, crew = Choices(threshold, **vars(shingling)), Crew.of(workers, console.progress)
+    with ExitStack() as stack:
+        index = None
+        if index_path is not None:
+            if add and is_missing(Path(index_path)):
+                stack.enter_context(dedup.Index(index_path, threshold=threshold, **vars(shingling)))
+            index = stack.enter_context(reading_index(index_path, destination, console, [path]))
+        sieve = stack.enter_context(open_sieve(choices, index, ADDED_AS if add else None, crew))
+        stream = LineFilter(sieve, path, reading, annotate)
+        if destination.write_data(stream, console):
+            unread = (
+                f" {counted(stream.skipped, 'line')} passed unchecked." if stream.skipped else ""
+            )
+            console.summary(
+                f"{stream.records - stream.repeats:,} of {counted(stream.records, 'record')} "
+                f"are new.{unread}"
+            )
+    enforce_strict(strict, stream.skipped)
+    finish(stream.repeats > 0, fail_on_match)

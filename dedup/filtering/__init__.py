@@ -1,0 +1,73 @@
+"""Passing on only what is new in a stream."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from dedup.errors import UsageError
+from dedup.filtering.sieve import open_sieve
+from dedup.index import Index
+from dedup.indexing.batches import as_bytes
+from dedup.indexing.choices import Choices
+from dedup.parallel import Crew
+from dedup.results import Match
+from dedup.settings import Unit, check_count
+from dedup.sources import check_reading
+from dedup.sources.failures import ReadError
+from dedup.sources.fields import Fields
+
+ADDED_AS = "filter"
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    """A record, and what it repeats: an earlier record, which has no source, or an indexed one."""
+
+    record: Any
+    match: Match | None
+
+    @property
+    def passed(self) -> bool:
+        return self.match is None
+
+
+def filter(
+    records: Iterable[Any],
+    *,
+    index: Index | None = None,
+    add: bool = False,
+    threshold: float | None = None,
+    unit: Unit | None = None,
+    k: int | None = None,
+    stem: str | None = None,
+    text_field: str | Sequence[str] = (),
+    id_field: str = "id",
+    batch: int = 4096,
+    workers: int | None = None,
+) -> Iterator[Verdict]:
+    """A verdict on each text or dict, in order. For a slow feed, set `batch` to 1."""
+    if isinstance(records, str | bytes):
+        raise UsageError("filter takes an iterable of texts or dicts, not one string.")
+    check_count("batch", batch)
+    choices, crew = Choices(threshold, unit, k, stem), Crew.of(workers)
+    reading = check_reading({"text_field": text_field, "id_field": id_field})
+
+    def verdicts() -> Iterator[Verdict]:
+        with open_sieve(choices, index, ADDED_AS if add else None, crew) as sieve:
+            fields = Fields.of(reading, sieve.settings.shingling.unit == "item")
+            numbered = enumerate(records)
+            while some := list(islice(numbered, batch)):
+                ids, texts = zip(*(_document(*each, fields) for each in some), strict=True)
+                yield from map(Verdict, (record for _, record in some), sieve.judge(ids, texts))
+
+    return verdicts()
+
+
+def _document(place: int, record: Any, fields: Fields) -> tuple[str, bytes]:
+    if not isinstance(record, Mapping):
+        return str(place), as_bytes(record, fields.items, f"Record {place}")
+    try:
+        return fields.id_of(dict(record)) or str(place), fields.text_of(dict(record))
+    except ReadError as error:
+        raise UsageError(f"Cannot read record {place}. {error.detail}") from None

@@ -1,0 +1,132 @@
+"""First-story detection: which texts of a stream match nothing that came before them."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dedup.errors import UsageError
+from dedup.index import Index
+from dedup.indexing.batches import BATCH_BYTES
+from dedup.indexing.choices import Choices
+from dedup.indexing.edits import Feed
+from dedup.indexing.pipeline import prepare
+from dedup.parallel import Crew
+from dedup.ragged import Array, Ragged, slices
+from dedup.results import Match
+from dedup.search.earliest import earliest_matches
+from dedup.search.query import search
+from dedup.search.routes import warn_if_slow
+from dedup.sketch.shingles import shingle_sets
+from dedup.sketch.signatures import Sketches, sketch
+from dedup.store import documents
+from dedup.store.database import Database, PrivateDatabase
+from dedup.store.writer import NewTexts, Numbered, Writer, writer_of
+
+
+class _Sketched(NamedTuple):
+    new: NewTexts
+    sets: Ragged
+    sketches: Sketches
+
+
+class Sieve:
+    """Remembers every text in a temporary index, where texts are numbered as they come."""
+
+    def __init__(
+        self, writer: Writer, against: Database | None, feed: Feed | None, crew: Crew
+    ) -> None:
+        self._writer, self._against, self._feed, self._crew = writer, against, feed, crew
+        self.settings = writer.snapshot.settings
+
+    def judge(self, ids: Sequence[str], texts: Sequence[bytes]) -> list[Match | None]:
+        """For each text what it repeats, or None. The size of the batches makes no difference."""
+        matches = self._in_stream(ids, texts)
+        if self._against:
+            passed = [at for at, match in enumerate(matches) if match is None]
+            found = self._in_index(self._against, [texts[at] for at in passed])
+            for at, best in zip(passed, found, strict=True):
+                matches[at] = best[0] if best else None
+        if self._feed:
+            passed = [at for at, match in enumerate(matches) if match is None]
+            self._feed.append([ids[at] for at in passed], [texts[at] for at in passed])
+        self._crew.progress("reading", len(texts))
+        return matches
+
+    def _in_stream(self, ids: Sequence[str], texts: Sequence[bytes]) -> list[Match | None]:
+        """A copy repeats its first occurrence; any other text its earliest match."""
+        writer = self._writer
+        numbered = writer.number(texts)
+        parts = list(self._crew.map(self._sketch, _parts(numbered)))
+        for part in parts:
+            writer.store(part.new)
+        numbers = np.array(numbered.numbers, np.int64)
+        # New texts are numbered in order, so each is the highest so far where it first occurs.
+        highest = np.maximum.accumulate(np.append(numbered.first - 1, numbers))
+        new = np.flatnonzero(numbers > highest[:-1])
+        names = [ids[at] for at in new.tolist()]
+        documents.put(writer.sql, numbers[new].tolist(), names, [None] * len(new))
+        writer.publish()
+
+        originals, similarities = numbers.copy(), np.ones(len(texts))
+        if parts:
+            found = list(self._crew.map(self._match, parts))
+            originals[new], similarities[new] = map(np.concatenate, zip(*found, strict=True))
+        repeats = np.array([each is not None for each in writer.references(numbered.numbers)], bool)
+        repeats[new] &= originals[new] < numbers[new]
+        matches: list[Match | None] = [None] * len(texts)
+        places = repeats.nonzero()[0].tolist()
+        earlier = writer.snapshot.ids(originals[repeats])
+        for at, id_, similarity in zip(
+            places, earlier, similarities[repeats].tolist(), strict=True
+        ):
+            matches[at] = Match(id_, None, similarity)
+        return matches
+
+    def _sketch(self, numbered: Numbered) -> _Sketched:
+        sets = shingle_sets(numbered.new_texts, self.settings.shingling)
+        sketches = sketch(sets, self.settings.banding)
+        return _Sketched(prepare(numbered, sketches, self._writer.level), sets, sketches)
+
+    def _match(self, part: _Sketched) -> tuple[Array, Array]:
+        own = part.new.first + np.arange(part.sets.size)
+        return earliest_matches(self._writer.snapshot, part.sets, part.sketches, own)
+
+    def _in_index(self, index: Database, texts: list[bytes]) -> list[list[Match]]:
+        parts = [texts[part] for part in slices(_sizes(texts), BATCH_BYTES)]
+        with index.snapshot() as snapshot:
+            threshold = self.settings.threshold
+            found = self._crew.map(lambda part: search(snapshot, part, threshold, 1), parts)
+            return [matches for part in found for matches in part]
+
+
+def _sizes(texts: Sequence[bytes]) -> Array:
+    return np.fromiter(map(len, texts), np.int64, len(texts))
+
+
+def _parts(numbered: Numbered) -> Iterator[Numbered]:
+    for part in slices(_sizes(numbered.new_texts), BATCH_BYTES):
+        first = numbered.first + part.start
+        yield Numbered([], first, numbered.new_texts[part], numbered.digests[part])
+
+
+@contextmanager
+def open_sieve(
+    choices: Choices, index: Index | None, add_as: str | None, crew: Crew
+) -> Iterator[Sieve]:
+    """With an index, its settings apply. `add_as` names the source of what is added to it."""
+    against = feed = None
+    if index is not None:
+        against, stored = index._database, index._settings()
+        replace(choices, threshold=None).check_against(stored, against.subject)
+        choices = Choices(choices.threshold or stored.threshold, **vars(stored.shingling))
+        feed = Feed(against, add_as, crew) if add_as else None
+    elif add_as:
+        raise UsageError("There is no index to add to: name one, as with --index.")
+    settings = choices.for_new_index()
+    if index is not None:
+        warn_if_slow(stored, settings.threshold)
+    with closing(PrivateDatabase(settings, on_disk=True)) as memory, writer_of(memory) as writer:
+        yield Sieve(writer, against, feed, crew)

@@ -1,4 +1,4 @@
-"""The lines of a stream as they arrive: singly from a slow feed, by the megabyte from a fast one."""
+"""A stream's lines as they arrive: singly from a slow feed, by the megabyte from a fast one."""
 
 import codecs
 import io
@@ -80,7 +80,7 @@ def _open(path: str) -> "io.BufferedReader":
     unpacked: BinaryIO = stream
     head = stream.peek(1)  # whatever has come, without waiting for more
     if inner := compression.unpack(head, stream):
-        unpacked = inner.stream  # type: ignore[assignment]
+        unpacked = inner.stream
     elif head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\0" in head[:4]:
         unpacked = utf8_stream(stream)
     return unpacked  # type: ignore[return-value]

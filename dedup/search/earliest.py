@@ -18,7 +18,7 @@ def earliest_matches(
 ) -> tuple[Array, Array]:
     """The lowest matching text number below each `own`, or else `own`; and the similarity.
 
-    Only the first few texts of each bucket are tried, and more only while a lower match is possible.
+    Only the first few texts of each bucket are tried, and more while a lower match is possible.
     """
     settings = snapshot.settings
     best, similarities = own.copy(), np.ones(len(own))

@@ -8,6 +8,7 @@ from dedup.indexing.ids import UniqueIds
 from dedup.parallel import Crew
 from dedup.results import Answer, Match, Skipped
 from dedup.search.query import search
+from dedup.sketch.words import decode
 from dedup.sources import Piece
 from dedup.store.database import Database
 
@@ -28,8 +29,8 @@ def answer(
             answered += len(found)
             for piece in batch:
                 unread += piece.skipped
-                for id_ in unique.of(piece):
-                    yield Answer(id_, piece.source.name, tuple(next(matches)))
+                for id_, text in zip(unique.of(piece), piece.texts, strict=True):
+                    yield Answer(id_, piece.source.name, tuple(next(matches)), decode(text))
             if answered:  # held back in case they turn out to be the error
                 for skipped in unread:
                     warn(_sentence(skipped), SkipWarning)

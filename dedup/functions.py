@@ -1,11 +1,10 @@
 """What needs no lasting index: `scan`, `compare` and `minhash`."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any, Unpack
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
-from dedup import sources
 from dedup.errors import UsageError
 from dedup.indexing.batches import Text, as_bytes
 from dedup.parallel import Crew
@@ -17,7 +16,6 @@ from dedup.settings import (
     Keep,
     KeepOrder,
     Linkage,
-    Reading,
     Shingling,
     Unit,
     check_count,
@@ -64,25 +62,11 @@ def compare(
 ) -> Comparison:
     """The exact similarity of two texts, and how much of each is in the other."""
     shingling = Shingling.of(unit, k, stem)
-    return _compare([as_bytes(text, unit == "item") for text in (a, b)], shingling)
+    return compare_encoded(as_bytes(a, unit == "item"), as_bytes(b, unit == "item"), shingling)
 
 
-def compare_paths(
-    a: str,
-    b: str,
-    *,
-    unit: Unit | None = None,
-    k: int | None = None,
-    stem: str | None = None,
-    **reading: Unpack[Reading],
-) -> Comparison:
-    shingling = Shingling.of(unit, k, stem)
-    texts = {path: sources.read_document(path, reading, unit == "item") for path in {a: 0, b: 0}}
-    return _compare([texts[a], texts[b]], shingling)
-
-
-def _compare(texts: Sequence[bytes], shingling: Shingling) -> Comparison:
-    sets = shingle_sets(texts, shingling)
+def compare_encoded(text_a: bytes, text_b: bytes, shingling: Shingling) -> Comparison:
+    sets = shingle_sets([text_a, text_b], shingling)
     a, b = sets.lengths.tolist()
     [shared] = kernels().shared_counts(sets, np.array([0]), sets, np.array([1])).tolist()
     shares = (shared / whole if shared else 0.0 for whole in (a + b - shared, a, b))

@@ -1,6 +1,6 @@
 """What the library hands back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from dedup.settings import Unit
@@ -25,6 +25,8 @@ class Answer:
     query: str
     query_source: str
     matches: tuple[Match, ...]
+    text: str = field(default="", repr=False)
+    """The query as it was read. That of a set of items is a JSON list."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,14 +1,14 @@
 """From the words that two texts share to stretches of the texts themselves."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from dedup.diffing.alignment import Run, shared_runs
 from dedup.diffing.tokens import tokens
 from dedup.errors import UsageError
 from dedup.results import Change
 
-# A run this short, amid changes this many times as long, is shared by chance, like a stray "of the".
+# A run this short, amid changes this many times as long, is shared by chance, like "of the".
 _CHANCE_WORDS = 3
 _CHANCE_RATIO = 3
 
@@ -35,11 +35,12 @@ def diff(a: str, b: str) -> list[Change]:
     return [Change(place % 2 == 1, *texts) for place, texts in parts if any(texts)]
 
 
-def diff_items(a: Sequence[str], b: Sequence[str]) -> list[Change]:
-    """The items that two sets share, then those that only one has."""
+def diff_items(a: str, b: str) -> list[Change]:
+    """Of two sets in their stored form, the items that both have and then those that one has."""
+    set_a, set_b = (set(json.loads(text or "[]")) for text in (a, b))
     shared, only_a, only_b = (
         ", ".join(json.dumps(item, ensure_ascii=False) for item in sorted(items))
-        for items in ({*a} & {*b}, {*a} - {*b}, {*b} - {*a})
+        for items in (set_a & set_b, set_a - set_b, set_b - set_a)
     )
     gap = " " if shared and (only_a or only_b) else ""
     changes = (Change(True, shared + gap, shared + gap), Change(False, only_a, only_b))

@@ -2,6 +2,8 @@ from pathlib import Path
 
 import pytest
 
+import dedup
+
 
 @pytest.fixture(autouse=True)
 def _indexed(docs, run):
@@ -36,3 +38,28 @@ def test_standard_input_is_a_query(rows):
 
 def test_a_blank_text_matches_nothing(rows):
     assert rows("query --text ''") == []
+
+
+@pytest.mark.parametrize(
+    ("asked", "name"),
+    [("q.txt", "q.txt"), ("c.jsonl", "c.jsonl:2"), ("- --stdin-name in", "in"), ("--text", "text")],
+)
+def test_a_diff_shows_what_the_query_changes_in_each_match(collection, run, asked, name):
+    text = "bake the loaf until it sounds right"
+    Path("q.txt").write_text(text)
+    collection("red fox", text)
+    line = f"query -t 0.6 --diff {asked}" + (f" '{text}'" if asked == "--text" else "")
+    assert run(line, stdin=text).stdout == (
+        f"0.667  [-docs/other.txt-] {{+{name}+}}\n"
+        "  bake the loaf until it sounds [-hollow-] {+right+}\n"
+    )
+
+
+def test_a_diff_finds_a_text_that_a_program_added_under_the_id_of_a_file(run):
+    with dedup.Index("dedup.db") as index:
+        index.add([("docs/a.txt", "one two three four five")])
+    assert "four [-five-]" in run("query --text 'one two three four' -t 0.6 --diff").stdout
+
+
+def test_a_diff_needs_a_table(run):
+    assert "--format table" in run("query new.txt --diff --format csv", status=2).stderr

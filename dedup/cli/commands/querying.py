@@ -1,11 +1,13 @@
 """`query`: the indexed near-duplicates of new documents."""
 
+import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from dedup.cli.commands.comparing import shown_diff
 from dedup.cli.console import Console
 from dedup.cli.destination import Destination
 from dedup.cli.opening import reading_index
@@ -25,8 +27,11 @@ from dedup.cli.summaries import enforce_strict
 from dedup.errors import UsageError
 from dedup.output import views
 from dedup.output.columns import answer_columns, match_columns
-from dedup.output.text import counted
-from dedup.results import Answer, Columns
+from dedup.output.text import counted, score
+from dedup.results import Answer
+
+if TYPE_CHECKING:
+    from dedup.index import Index
 
 _TEXT_ID = "text"
 
@@ -38,11 +43,17 @@ def query(
     ] = None,
     *,
     text: Annotated[
-        str | None, typer.Option("--text", metavar="TEXT", help="Look up this text, not paths.")
+        str | None,
+        typer.Option(
+            "--text", metavar="TEXT", help="Look up this text, not paths. For a set: A,B,C or JSON."
+        ),
     ] = None,
     top: Annotated[
         int | None, count_option("--top", help="Only the best N matches of each document.")
     ] = None,
+    diff: Annotated[
+        bool, typer.Option("--diff", help="Show the words that differ in each match.")
+    ] = False,
     index_path: IndexPath = DEFAULT_INDEX,
     threshold: Threshold = None,
     shingling: ShingleOptions,
@@ -59,6 +70,7 @@ def query(
 
     Examples:
       dedup query new.txt
+      dedup query new.txt --diff
       dedup query --text 'The ferry will not sail on Monday' -t 0 --top 3
     """
     paths = paths or []
@@ -66,22 +78,66 @@ def query(
         raise UsageError("Give either paths or --text, as in `dedup query new.txt`.")
     if threshold == 0 and top is None:
         raise UsageError("At threshold 0 everything matches: add --top N for the nearest N.")
+    if diff and destination.chosen_form != "table":
+        raise UsageError("A diff is shown only in a table: drop --diff, or add --format table.")
     with reading_index(
         index_path, destination, console, paths, workers=workers, **vars(shingling)
     ) as index:
-        batches: Iterable[Columns]
+        found = _Tally()
         if text is None:
-            found = _Tally()
             answers = index.query_paths(*paths, threshold=threshold, top=top, **reading.given())
-            batches = answer_columns(found.count(answers))
         else:
-            matches = index.query(text, threshold=threshold, top=top)
-            found = _Tally(queries=1, matches=len(matches))
-            batches = [match_columns(_TEXT_ID, None, matches)]
-        if destination.write(views.MATCHES, batches, console):
+            answers = iter([_answer_text(index, text, threshold, top)])
+        answers = found.count(answers)
+        if diff:
+            written = destination.write_text(_diffs(index, answers, destination), console)
+        elif text is None:
+            written = destination.write(views.MATCHES, answer_columns(answers), console)
+        else:
+            batches = [match_columns(_TEXT_ID, None, answer.matches) for answer in answers]
+            written = destination.write(views.MATCHES, batches, console)
+        if written:
             console.summary(found.summary())
     enforce_strict(strict, console.skips)
     finish(found.matches > 0, fail_on_match)
+
+
+def _answer_text(index: "Index", text: str, threshold: float | None, top: int | None) -> Answer:
+    from dedup.sketch.words import decode
+    from dedup.sources.fields import encode_items
+
+    asked: str | list[object] = text
+    if index._settings().shingling.unit == "item":
+        asked = _items(text)
+        text = decode(encode_items(asked))
+    return Answer(_TEXT_ID, _TEXT_ID, tuple(index.query(asked, threshold=threshold, top=top)), text)
+
+
+def _items(text: str) -> list[object]:
+    if not text.lstrip().startswith("["):
+        return [item for part in text.split(",") if (item := part.strip())]
+    try:
+        return list(json.loads(text))
+    except (ValueError, RecursionError):
+        raise UsageError(
+            '--text starts like a JSON list but is none: write ["A", "B"] or A,B.'
+        ) from None
+
+
+def _diffs(index: "Index", answers: Iterable[Answer], destination: Destination) -> Iterator[str]:
+    """Each match as the old text, and the query as the new."""
+    items, gap = index._settings().shingling.unit == "item", ""
+    for answer in answers:
+        new = _name(answer.query, answer.query_source), answer.text
+        for match in answer.matches:
+            old = _name(match.id, match.source), index.text(match.id, source=match.source or "")
+            yield f"{gap}{score(match.similarity)}  "
+            yield from shown_diff(old, new, items, destination)
+            gap = "\n"
+
+
+def _name(id_: str, source: str | None) -> str:
+    return id_ if source in (None, id_) else f"{source}:{id_}"
 
 
 @dataclass

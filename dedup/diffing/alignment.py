@@ -80,7 +80,7 @@ def _anchors(a: list[int], b: list[int], length: int) -> list[tuple[int, int]]:
     _, in_a, in_b = np.intersect1d(hashes_a, hashes_b, assume_unique=True, return_indices=True)
     pairs = sorted(zip(places_a[in_a].tolist(), places_b[in_b].tolist(), strict=True))
     chain = _longest_rising(pairs)
-    return [(i, j) for last, (i, j) in pairwise([None, *chain]) if last != (i - 1, j - 1)]
+    return chain[:1] + [(i, j) for last, (i, j) in pairwise(chain) if last != (i - 1, j - 1)]
 
 
 def _unrepeated(sequence: list[int], length: int) -> tuple[NDArray[np.uint64], NDArray[np.intp]]:

@@ -1,0 +1,37 @@
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def indexed(docs, run):
+    run("index docs")
+
+
+def test_report_writes_a_page_and_says_what_it_covers(run):
+    assert "'r.html': 2 duplicates in 1 cluster among 4" in run("report r.html -t 0.6").stderr
+    assert "docs/edit.txt" in Path("r.html").read_text("utf-8")
+    assert "1 duplicate in 1 cluster" in run("report r.html -t 0.9").stderr
+    assert "docs/edit.txt" not in Path("r.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("out", "cause"),
+    [
+        ("dedup.db", "is an index"),
+        ("dedup.db-wal", "is an index"),
+        ("docs/a.txt", "one of the sources"),
+        ("link.html", "one of the sources"),
+        ("docs", "not the name of a file"),
+        ("-", "not the name of a file"),
+        ("missing/r.html", "create its folder"),
+    ],
+)
+def test_report_refuses_a_place_and_changes_nothing(run, folder, out, cause):
+    def contents():
+        return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+    Path("link.html").symlink_to("docs/a.txt")
+    before = contents()
+    assert cause in run(f"report {out}", status=2).stderr
+    assert contents() == before

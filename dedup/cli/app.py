@@ -14,6 +14,7 @@ from dedup.cli.commands import (
     indexing,
     querying,
     scurve,
+    stored,
     tuning,
     upkeep,
 )
@@ -39,7 +40,9 @@ register(
     clustering.clusters,
     clustering.pairs,
     comparing.compare,
+    stored.show,
     filtering.filter,
+    stored.recommend,
     indexing.info,
     upkeep.remove,
     upkeep.check,

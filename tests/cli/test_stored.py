@@ -63,3 +63,13 @@ def test_a_set_like_no_other_gets_no_recommendation(baskets, run):
 def test_texts_cannot_be_recommended_from(docs, run):
     run("index docs")
     assert "--unit item" in run("recommend docs/a.txt", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    "cell", ["A, B,D,E,F", "A|B|D|E|F", "A;B;D;E;F", json.dumps([*"ABDEF"]), str([*"ABDEF"])]
+)
+def test_a_cell_of_a_table_lists_items(run, rows, cell):
+    quoted = cell.replace('"', '""')
+    Path("b.csv").write_text(f'id,basket\nu1,"A,B,C,D,E"\nu2,"{quoted}"\n')
+    run("index b.csv --unit item --text-field basket")
+    assert rows("recommend u1") == [{"item": "F", "score": 4 / 6, "sets": 1}]

@@ -1,8 +1,11 @@
 """Rows of cells, from CSV or a spreadsheet: which is the header, and what the others mean."""
 
+import ast
 import itertools
+import json
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 from dedup.sources.failures import ReadError
 from dedup.sources.fields import Fields, encode_items
@@ -59,9 +62,13 @@ class Table:
                 cells = [delimiter.join(cells)]
             elif delimiter and not fault and any(map(str.strip, cells[len(names) :])):
                 fault = _too_wide(len(cells), len(names), delimiter)
-            record = {name: cells[n] if n < len(cells) else "" for name, n in columns.items()}
+            record: dict[str, Any] = {
+                name: cells[n] if n < len(cells) else "" for name, n in columns.items()
+            }
             for name in ids:
                 record[name] = record[name].strip()
+            if self._fields.items:
+                record |= {name: _listed(record[name]) for name in columns if name not in ids}
             yield line, fault or record
 
     def _first_rows(self) -> list[Row]:
@@ -143,3 +150,16 @@ def _height(row: Row) -> int:
 def _too_wide(cells: int, headings: int, delimiter: str) -> ReadError:
     detail = f"It has {cells} cells under {headings} headings: quote cells that hold {delimiter!r}."
     return ReadError("bad record", detail)
+
+
+def _listed(cell: str) -> list[object]:
+    """A list in JSON or as pandas writes it, or else items between bars, semicolons or commas."""
+    cell = cell.strip()
+    if cell.startswith("[") and cell.endswith("]"):
+        for parse in (json.loads, ast.literal_eval):
+            with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+                if isinstance(items := parse(cell), list):
+                    return items
+        cell = cell[1:-1]
+    separator = next((mark for mark in "|;" if mark in cell), ",")
+    return [item for part in cell.split(separator) if (item := part.strip())]

@@ -4,15 +4,17 @@ import posixpath
 import stat
 import tarfile
 import zipfile
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import datetime
 from functools import partial
+from io import BufferedReader
 from typing import Any, BinaryIO, NamedTuple
 
 from dedup.sources.compression import damage
 from dedup.sources.failures import ReadError
-from dedup.sources.streams import Content, open_member
+from dedup.sources.streams import Content, checked, unpacked
 
 _ENCRYPTED_FLAG, _UTF8_FLAG = 0x1, 0x800
 _LARGEST_TAR_HEADER = 1 << 20
@@ -25,8 +27,28 @@ class Member(NamedTuple):
     size: int
     modified: int
     checksum: int | None
-    open: Callable[[], Content]
-    """Works until the next member is asked for."""
+    stored: "Callable[[], BufferedReader[Any]]"
+    """Opens its bytes as they were packed. Works until the next member is asked for."""
+
+    def open(self) -> Content:
+        return unpacked(self.stored())
+
+    def state(self, archive_state: str) -> str:
+        """Its part of a stamp."""
+        mark = archive_state if self.checksum is None else self.checksum
+        return f"{self.size}:{self.modified}:{mark}:member"
+
+
+def named(archive: str, found: Iterator[Member]) -> Iterator[tuple[str, Member]]:
+    """Each member with its name as a source. An archive may hold several versions of one path."""
+    seen: Counter[str] = Counter()
+    for member in found:
+        name = f"{archive}/{member.path}"
+        while seen[name]:
+            seen[name] += 1
+            name += f"~{seen[name]}"
+        seen[name] += 1
+        yield name, member
 
 
 def members(kind: str, stream: BinaryIO) -> Iterator[Member]:
@@ -67,11 +89,11 @@ def _zip_time(entry: zipfile.ZipInfo) -> int:
         return 0
 
 
-def _open_zipped(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Content:
+def _open_zipped(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> "BufferedReader[Any]":
     if entry.flag_bits & _ENCRYPTED_FLAG:
         raise ReadError("password", "It needs a password: unpack the archive with it.")
     try:
-        return open_member(archive.open(entry), "ZIP")
+        return checked(archive.open(entry), "ZIP")
     except NotImplementedError:
         raise ReadError("unreadable", "Its compression is a rare one: unpack it first.") from None
     except (zipfile.BadZipFile, ValueError) as error:
@@ -102,7 +124,7 @@ def _tar_members(stream: BinaryIO) -> Iterator[Member]:
         while entry := archive.next():
             archive.members.clear()  # type: ignore[attr-defined]
             if entry.isfile() and (file := archive.extractfile(entry)):
-                opener = partial(open_member, file, "tar")
+                opener = partial(checked, file, "tar")
                 yield Member(
                     _inside(entry.name), entry.size, _nanoseconds(entry.mtime), None, opener
                 )

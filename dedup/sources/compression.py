@@ -36,13 +36,38 @@ def unpack(head: bytes, packed: Any) -> Unpacked | None:
         import lzma
 
         return Unpacked(lzma.LZMAFile(packed), "xz")
-    # Not `zstandard`, which ends a truncated stream without an error.
+    zstd = _zstd()
+    options: dict[int, int] = {zstd.DecompressionParameter.window_log_max: _ZSTD_WINDOW_BITS}
+    return Unpacked(zstd.ZstdFile(packed, options=options), "zstd")
+
+
+def pack_like(head: bytes, target: Any) -> Any:
+    """A writer into `target` with the compression that `head` shows, or else `target` itself."""
+    magic = _MAGIC.match(head)
+    if not magic:
+        return target
+    if magic.lastgroup == "gzip":
+        import gzip
+
+        return gzip.GzipFile("", "wb", compresslevel=6, fileobj=target, mtime=0)
+    if magic.lastgroup == "bzip2":
+        import bz2
+
+        return bz2.BZ2File(target, "wb")
+    if magic.lastgroup == "xz":
+        import lzma
+
+        return lzma.LZMAFile(target, "wb")
+    return _zstd().ZstdFile(target, "wb")
+
+
+def _zstd() -> Any:
+    """Not `zstandard`, which ends a truncated stream without an error."""
     if sys.version_info >= (3, 14):
         from compression import zstd
     else:
         from backports import zstd
-    options: dict[int, int] = {zstd.DecompressionParameter.window_log_max: _ZSTD_WINDOW_BITS}
-    return Unpacked(zstd.ZstdFile(packed, options=options), "zstd")
+    return zstd
 
 
 def damage(kind: str, error: Exception) -> ReadError:

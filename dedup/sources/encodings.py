@@ -67,6 +67,11 @@ def utf8_stream(stream: BinaryIO, override: str | None = None) -> BinaryIO:
     return io.BufferedReader(_Blocks(blocks), _BLOCK_BYTES)
 
 
+def stream_codec(head: bytes, override: str | None = None) -> str:
+    """The codec that `utf8_stream` takes for a stream with this head."""
+    return _named_codec(override, head) if override else _judge(head, None)
+
+
 def _is_plain(head: bytes, declared: str | None = None) -> bool:
     """Whether being valid UTF-8 would settle it, as it does not for UTF-16 or ISO 2022."""
     if b"\0" in head or head.startswith(b"%PDF-") or _CONTROL_BYTE.search(head, 0, 2):
@@ -150,13 +155,18 @@ def _is_mostly_utf8(sample: bytes, marked: bool) -> bool:
     return used == len(sample) or _CUT_CHARACTER.fullmatch(sample, used) is not None
 
 
-def _obeying(blocks: Iterable[bytes], override: str, head: bytes) -> Iterator[bytes]:
+def _named_codec(override: str, head: bytes) -> str:
     codec = charsets.codec_of(override, widen=False)
     if codec is None:
         raise ReadError("wrong encoding", f"{override!r} is not an encoding: try cp1252 or utf-8.")
     if codec in ("utf-16", "utf-32"):
         found = _marked_codec(head) or charsets.wide_codec(head) or ""
         codec = found if found.startswith(codec) else f"{codec}-le"
+    return codec
+
+
+def _obeying(blocks: Iterable[bytes], override: str, head: bytes) -> Iterator[bytes]:
+    codec = _named_codec(override, head)
     if not codec.startswith(("utf-16", "utf-32")) and b"\0" in head:
         if _marked_codec(head) or charsets.wide_codec(head):
             raise _not_in(override)

@@ -3,7 +3,6 @@
 import json
 import os
 import time
-from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -252,21 +251,14 @@ class _Reader:
         if not archive.manner.named:
             fix = "name it on the command line to read it" if content.path else "unpack it first"
             raise NotTextError("archive", f"It is an archive: {fix}.")
-        from dedup.sources.archives import members
+        from dedup.sources.archives import members, named
 
         reading = archive.manner.reading
         manner, selection = self._manner(reading, False), Selection(reading, str(self._base))
-        seen: Counter[str] = Counter()
-        for member in members(form.name, content.stream):
-            if not selection.takes_member(archive.name, member.path):
-                continue
-            name = f"{archive.name}/{member.path}"
-            while seen[name]:  # An archive may hold several versions of one path.
-                seen[name] += 1
-                name += f"~{seen[name]}"
-            seen[name] += 1
-            mark = archive.state if member.checksum is None else member.checksum
-            state = archive.state and f"{member.size}:{member.modified}:{mark}:member"
+        found = members(form.name, content.stream)
+        taken = (each for each in found if selection.takes_member(archive.name, each.path))
+        for name, member in named(archive.name, taken):
+            state = archive.state and member.state(archive.state)
             if state and self._is_current(name, state, manner):
                 yield self._unchanged(name, member.modified)
             else:

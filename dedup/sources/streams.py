@@ -35,9 +35,9 @@ def open_file(path: str, size: int) -> Content:
     """Open a regular file of about `size` bytes."""
     if size <= _BUFFER_BYTES and len(data := _read_once(path, size + 1)) == size:
         stream = io.BufferedReader(io.BytesIO(data), HEAD_BYTES)
-        content = _unpacked(stream, path)
+        content = unpacked(stream, path)
         return Content(stream, content.head, path, data) if content.stream is stream else content
-    return _unpacked(io.BufferedReader(io.FileIO(path), _BUFFER_BYTES), path)
+    return unpacked(io.BufferedReader(io.FileIO(path), _BUFFER_BYTES), path)
 
 
 def _read_once(path: str, size: int) -> bytes:
@@ -64,12 +64,12 @@ def open_pipe(path: str) -> Content:
     if not head and path != STDIN:
         pipe.close()
         raise ReadError("unreadable", "Nothing was written to the pipe: start its writer first.")
-    return _unpacked(put_back(head, pipe, close=path != STDIN))
+    return unpacked(put_back(head, pipe, close=path != STDIN))
 
 
-def open_member(member: IO[bytes], kind: str) -> Content:
+def checked(member: IO[bytes], kind: str) -> "io.BufferedReader[Any]":
     """Open what an archive of this kind has handed out."""
-    return _unpacked(io.BufferedReader(_Checked(member, kind, member), _BUFFER_BYTES))
+    return io.BufferedReader(_Checked(member, kind, member), _BUFFER_BYTES)
 
 
 def put_back(head: bytes, rest: BinaryIO, *, close: bool = False) -> io.BufferedReader:
@@ -89,7 +89,8 @@ def read_up_to(stream: BinaryIO, most: int) -> bytes:
     return whole.getvalue()
 
 
-def _unpacked(stream: "io.BufferedReader[Any]", path: str | None = None) -> Content:
+def unpacked(stream: "io.BufferedReader[Any]", path: str | None = None) -> Content:
+    """What a stream holds beneath its layers of compression."""
     try:
         for _ in range(_MOST_LAYERS + 1):
             head = stream.peek(HEAD_BYTES)[:HEAD_BYTES]

@@ -1,5 +1,6 @@
 """Everything that a search reads, from one consistent state of the index."""
 
+import json
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from dedup.errors import UsageError
 from dedup.ragged import Array, distinct
 from dedup.results import Skipped
+from dedup.settings import Reading
 from dedup.store import runs, schema, texts
 from dedup.store.faults import DamageError
 from dedup.store.runs import Hits, Kind, Run, RunCache
@@ -15,6 +17,7 @@ from dedup.store.sql import Sql, restored
 from dedup.store.texts import Blocks
 
 _TEXTS_AT_ONCE = 1 << 17
+_DOCUMENTS_AT_ONCE = 1 << 14
 
 
 class StoredSource(NamedTuple):
@@ -32,6 +35,13 @@ class Document(NamedTuple):
     position: int
     id: str
     text: int
+
+
+class Extent(NamedTuple):
+    """How many documents a source has, and the last one's position: 0 for a whole file."""
+
+    documents: int = 0
+    last: int = 0
 
 
 class Counts(NamedTuple):
@@ -125,6 +135,27 @@ class Snapshot:
     def sources(self) -> list[StoredSource]:
         rows = self.sql.rows("SELECT * FROM sources ORDER BY number")
         return [StoredSource(number, restored(name), *rest) for number, name, *rest in rows]
+
+    def readings(self) -> dict[str, Reading]:
+        """The paths that were indexed, and how each was read."""
+        rows = self.sql.rows("SELECT * FROM roots")
+        return {restored(name): json.loads(how) for name, how in rows}
+
+    def extents(self) -> dict[int, Extent]:
+        """By number, for the sources that have documents."""
+        rows = self.sql.rows(
+            "SELECT number >> 32, count(*), max(number) & 0xFFFFFFFF FROM documents GROUP BY 1"
+        )
+        return {source: Extent(*rest) for source, *rest in rows}
+
+    def documents_in(self, source: int) -> Iterator[tuple[Array, list[str]]]:
+        """The numbers and ids of a source's documents, in order and in batches."""
+        statement = "SELECT number, id FROM documents WHERE number BETWEEN ? AND ? ORDER BY 1"
+        first, last = source << 32, source << 32 | 0xFFFFFFFF
+        while rows := self.sql.rows(f"{statement} LIMIT {_DOCUMENTS_AT_ONCE}", first, last):
+            numbers, ids = zip(*rows, strict=True)
+            yield np.array(numbers, np.int64), list(map(restored, ids))
+            first = numbers[-1] + 1
 
     def skipped(self) -> list[Skipped]:
         rows = self.sql.rows(

@@ -70,7 +70,7 @@ def _rows(lines: Iterable[str], delimiter: str, plan: Plan) -> Iterator[Row]:
     while True:
         line = feed.start_row()
         try:
-            row = Row(line, next(reader))
+            row = Row(line, next(reader), None, feed.lines_in_row())
         except StopIteration:
             return
         except _TooLargeError:
@@ -129,6 +129,9 @@ class _Feed:
         self._row.clear()
         self._size = 0
         return self._before + 1
+
+    def lines_in_row(self) -> int:
+        return len(self._row)
 
     def keep_first_line(self) -> str:
         self._reread += len(self._row) - 1

@@ -3,6 +3,7 @@
 import io
 import json
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any, BinaryIO
@@ -11,7 +12,7 @@ from dedup.sources.failures import ReadError
 from dedup.sources.fields import Fields, field_paths
 from dedup.sources.formats import text
 from dedup.sources.formats.batch import Batch
-from dedup.sources.formats.json_cursor import Cursor, MalformedError
+from dedup.sources.formats.json_cursor import Cursor, MalformedError, TapingCursor
 from dedup.sources.formats.records import RECORDS_SEARCHED, Entry, batches, too_large
 from dedup.sources.formats.splitting import text_blocks
 from dedup.sources.plan import Plan
@@ -57,6 +58,12 @@ def read_blocks(blocks: Iterator[bytes], name: str, plan: Plan) -> Iterator[Batc
         yield batch._replace(texts=list(map(_unescaped, batch.texts))) if is_prose else batch
 
 
+def written_records(stream: BinaryIO, plan: Plan) -> Iterator[str]:
+    """Each record as it stands in the file, be it readable or not."""
+    search = _TapingSearch(TapingCursor(text_blocks(stream, plan), plan), plan.fields)
+    return (search.written.popleft() for _ in search.entries())
+
+
 def _unescaped(data: bytes) -> bytes:
     """An escape would hide its letter, or glue its own to the next word."""
     return _ESCAPE.sub(lambda found: json.loads(b'"%s"' % found[0]).encode(), data)
@@ -69,6 +76,7 @@ class _Search:
         self._cursor = cursor
         self._fields = fields
         self.has_records = False
+        self.is_own_record = False
         self.is_json = True
         self.is_empty_list = False
         self.other_fields: dict[str, None] = {}
@@ -130,7 +138,7 @@ class _Search:
                 self._note_fields([key])
                 own.update(dict.fromkeys(self._fields.keys_among([key]), value))
         if not self.has_records and self._has_text(own):
-            self.has_records = True
+            self.has_records = self.is_own_record = True
             yield line, own
 
     def _records(self, values: Iterator[tuple[int, Any]]) -> Iterator[Entry]:
@@ -165,6 +173,39 @@ class _Search:
 
     def _note_fault(self, error: ReadError) -> None:
         self.is_json &= error.reason == "too large"
+
+
+class _TapingSearch(_Search):
+    """As each entry comes, its text is the first in `written`."""
+
+    _cursor: TapingCursor
+
+    def __init__(self, cursor: TapingCursor, fields: Fields) -> None:
+        super().__init__(cursor, fields)
+        self.written: deque[str] = deque(maxlen=RECORDS_SEARCHED)
+
+    def _values(self, stops: Iterable[None]) -> Iterator[tuple[int, Any]]:
+        self.written.clear()
+        for _ in stops:
+            line, tape = self._cursor.line, self._cursor.start_tape()
+            value = self._cursor.value()
+            self.written.append(self._cursor.stop_tape(tape))
+            yield line, value
+
+    def _unwrap(self, depth: int) -> Iterator[Entry]:
+        if depth < _WRAPPERS or self.has_records:
+            yield from super()._unwrap(depth)
+            return
+        tape = self._cursor.start_tape()
+        entries = super()._unwrap(depth)
+        first = next(entries, None)
+        whole = self._cursor.stop_tape(tape)
+        if first:
+            if self.is_own_record:
+                self.written.clear()
+                self.written.append(whole)
+            yield first
+            yield from entries
 
 
 def _as_record(value: object) -> dict[str, Any] | ReadError:

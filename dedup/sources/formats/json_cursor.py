@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 from dedup.sources.encodings import to_utf8
@@ -160,6 +161,39 @@ class Cursor:
             detail = "The JSON ends early, or a quote is not closed: copy or export it again."
             return MalformedError("truncated", detail)
         return MalformedError("corrupt", f"Line {self.line} lacks {wanted}: repair the JSON.")
+
+
+@dataclass(eq=False)
+class Tape:
+    """The text that a cursor has passed: `parts`, then what it has in hand from `start` on."""
+
+    start: int
+    parts: list[str] = field(default_factory=list)
+
+
+class TapingCursor(Cursor):
+    """Can tell how a stretch of the JSON was written."""
+
+    def __init__(self, blocks: Iterable[bytes], plan: Plan) -> None:
+        super().__init__(blocks, plan)
+        self._tapes: set[Tape] = set()
+
+    def start_tape(self) -> Tape:
+        self.peek()
+        self._tapes.add(tape := Tape(self._at))
+        return tape
+
+    def stop_tape(self, tape: Tape) -> str:
+        self._tapes.discard(tape)
+        return "".join([*tape.parts, self._text[tape.start : self._at]])
+
+    def _grow(self, limit: int) -> bool:
+        text, passed = self._text, self._at
+        if grown := super()._grow(limit):
+            for tape in self._tapes:
+                tape.parts.append(text[tape.start : passed])
+                tape.start = 0
+        return grown
 
 
 def _decoded(blocks: Iterable[bytes], plan: Plan) -> Iterator[str]:

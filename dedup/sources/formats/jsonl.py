@@ -28,7 +28,7 @@ def read(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
     rest = text_blocks(stream, plan)
     first = next(rest)
     blocks = itertools.chain([first], rest)
-    if _ARRAY_OR_INDENTED.match(first):
+    if is_ordinary_json(first):
         yield from json_array.read_blocks(blocks, name, plan)
         return
     parser = LineParser(name, plan)
@@ -42,6 +42,11 @@ def read(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
             break
     if held:
         raise plan.fields.none_among(parser.other_fields)
+
+
+def is_ordinary_json(first_block: bytes) -> bool:
+    """Whether a file that is named like JSON Lines holds an array or indented records."""
+    return bool(_ARRAY_OR_INDENTED.match(first_block))
 
 
 def is_blank(line: bytes) -> bool:

@@ -4,6 +4,7 @@ import codecs
 import itertools
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import BinaryIO
 
@@ -18,6 +19,7 @@ from dedup.sources.plan import Plan
 _SEPARATOR = re.compile(rb"From (?:\S*|.{1,200} \d\d?:\d\d\b.{0,20} \d{4}\b.{0,60})\s*")
 _HEADER = re.compile(rb"[!-9;-~]+:")
 _ESCAPED = re.compile(rb">+From ")
+_CHIEF_HEADERS = ("from", "to", "cc", "date", "subject")
 
 
 def read(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
@@ -25,11 +27,32 @@ def read(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
     yield from batches(_entries(stream, plan), name, own_fields)
 
 
+def whole_records(stream: BinaryIO, plan: Plan) -> Iterator[Record]:
+    """Each record with its chief headers, and with the message as it was."""
+    import email.parser
+    import email.policy
+
+    parser = email.parser.BytesHeaderParser(policy=email.policy.default)
+    for _, data in _in_mailbox(stream, plan):
+        found = too_large(plan) if data is None else _record(data, plan)
+        record = {"unreadable": found.detail} if isinstance(found, ReadError) else dict(found)
+        if data is not None:
+            headers = parser.parsebytes(data)
+            for name in _CHIEF_HEADERS:
+                with suppress(Exception):  # A malformed header is still in the message.
+                    record[name] = str(headers.get(name, ""))
+            record["message"] = data.decode(errors="surrogateescape")
+        yield record
+
+
 def _entries(stream: BinaryIO, plan: Plan) -> Iterator[Entry]:
-    limit = record_limit(plan)
-    lines = itertools.chain.from_iterable(line_lists(blocks(stream), limit))
-    for line, message in _messages(lines, limit):
+    for line, message in _in_mailbox(stream, plan):
         yield line, too_large(plan) if message is None else _record(message, plan)
+
+
+def _in_mailbox(stream: BinaryIO, plan: Plan) -> Iterator[tuple[int, bytearray | None]]:
+    limit = record_limit(plan)
+    return _messages(itertools.chain.from_iterable(line_lists(blocks(stream), limit)), limit)
 
 
 def _messages(lines: Iterable[bytes], limit: int) -> Iterator[tuple[int, bytearray | None]]:

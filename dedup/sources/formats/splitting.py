@@ -76,6 +76,11 @@ def line_lists(source: Iterable[bytes], limit: int) -> Iterator[list[bytes]]:
         yield [b"".join(begun)]
 
 
+def ends_lines_at_cr(source: Iterable[bytes]) -> bool:
+    """Whether `line_lists` takes a lone CR in these blocks for the end of a line."""
+    return b"\r" in next(filter(None, map(_line_ends, _with_crlf_whole(source))), ())
+
+
 def in_utf8(lines: list[bytes], plan: Plan) -> list[bytes]:
     """Convert the lines that are not UTF-8, all together since that makes the guess surer."""
     strays = [n for n, line in enumerate(lines) if not line.isascii() and not _is_utf8(line)]

@@ -26,6 +26,8 @@ class Row(NamedTuple):
     cells: Sequence[str]
     fault: ReadError | None = None
     """Why the cells cannot be trusted to stand under their headings."""
+    lines: int = 1
+    """How many lines of a text file it takes, if it has no fault."""
 
 
 class Table:
@@ -51,13 +53,22 @@ class Table:
         widest = max(self.top, key=_span, default=Row(0, ()))
         return [name for name in _names(widest) if name]
 
+    def body(self) -> Iterator[Row]:
+        """The rows under the header, which are the records."""
+        assert self.header_index is not None
+        return itertools.islice(self.rows(), self.header_index + 1, None)
+
+    def names(self) -> list[str]:
+        """Those in the header, column by column."""
+        assert self.header_index is not None
+        return _names(self.top[self.header_index])
+
     def entries(self, delimiter: str | None = None) -> Iterator[Entry]:
         """A record for each row under the header. With a delimiter, surplus cells are a fault."""
-        assert self.header_index is not None
-        names = _names(self.top[self.header_index])
+        names = self.names()
         columns = {name: names.index(name) for name in self._fields.keys_among(names)}
         ids = [name for name in columns if name.casefold() == self._fields.id.casefold()]
-        for line, cells, fault in itertools.islice(self.rows(), self.header_index + 1, None):
+        for line, cells, fault, _ in self.body():
             if delimiter and len(names) == 1 and not fault:
                 cells = [delimiter.join(cells)]
             elif delimiter and not fault and any(map(str.strip, cells[len(names) :])):

@@ -37,6 +37,23 @@ def read(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
                 yield Batch(skipped=[ReadError(error.reason, detail).skipped(name)])
 
 
+def whole_records(stream: BinaryIO, plan: Plan) -> Iterator[dict[str, str]]:
+    """Each record with all its cells. One without a heading of its own gets its column's number."""
+    with closing(_open_workbook(stream, plan)) as workbook:
+        for sheet in workbook.worksheets:
+            table = Table(_rows(sheet), plan.fields)
+            if table.header_index is None:
+                continue
+            names = table.names()
+            for row in table.body():
+                record: dict[str, str] = {}
+                cells = itertools.zip_longest(names, row.cells, fillvalue="")
+                for column, (name, cell) in enumerate(cells, 1):
+                    if name or cell:
+                        record[name if name and name not in record else f"{name}~{column}"] = cell
+                yield record
+
+
 def _entries(tables: dict[str, Table]) -> Iterator[Entry]:
     for table in tables.values():
         if table.header_index is not None:

@@ -3,10 +3,7 @@
 from pathlib import Path
 
 from dedup.parallel import Crew
-from dedup.report import page
-from dedup.report.listing import listing
-from dedup.report.overview import overview
-from dedup.report.survey import survey
+from dedup.report import listing, overview, page, survey
 from dedup.report.target import check_target, write_page
 from dedup.results import Reported
 from dedup.settings import ClusterRule
@@ -19,7 +16,8 @@ def write_report(
     snapshot: Snapshot, base: Path, path: str, rule: ClusterRule, crew: Crew
 ) -> Reported:
     check_target(path, (base / source.name for source in snapshot.sources()))
-    found = survey(snapshot, rule, crew)
-    listed = listing(snapshot, found, rule)
-    write_page(path, page.render("clusters", listed, overview(snapshot, found, rule, listed)))
+    found = survey.survey(snapshot, rule, crew)
+    listed = listing.listing(snapshot, found, rule)
+    top = overview.overview(snapshot, found, rule, listed)
+    write_page(path, page.render("clusters", listed, top))
     return Reported(found.documents, found.duplicates, found.clusters, len(listed["clusters"]))

@@ -4,7 +4,10 @@ import re
 import unicodedata
 
 # A hyphen after a letter or digit is no sign. Separators count: 1.500 is not 1,500.
-_NUMBER = re.compile(r"\d+(?:[.,:\u066b\u066c]\d+)*|[-\u2212](?<!\w.)(?=\d)")
+_DIGITS = r"\d+(?:[.,:\u066b\u066c]\d+)*|[-\u2212](?<!\w.)(?=\d)"
+# Alone, 一 is mostly the article or a part of a word, so it needs a unit.
+_HAN = "[〇零一二两兩三四五六七八九十百千万萬亿億]{2,}|[二两兩三四五六七八九十]|一(?=[年月日号元])"
+_NUMBER = re.compile(f"{_DIGITS}|{_HAN}")
 
 
 def figures(text: str) -> list[str]:

@@ -69,7 +69,7 @@ def survey(snapshot: Snapshot, rule: ClusterRule, crew: Crew) -> Survey:
 
 def whole_percent(similarity: Array | float) -> Array:
     # 0.57 * 100 falls just short of 57.
-    return np.minimum(np.asarray(similarity) * 100 + 1e-9, 99).astype(np.int64)
+    return np.asarray(np.minimum(similarity * 100 + 1e-9, 99), np.int64)
 
 
 def _count(found: Survey, columns: Columns, texts: Array) -> None:

@@ -61,6 +61,24 @@ def test_a_cluster_opens_to_both_texts_with_differences_marked(write, visit):
     assert left.bounding_box()["y"] == right.bounding_box()["y"]
 
 
+def test_wrapped_paragraphs_are_joined_and_stay_level(write, visit):
+    first, second, last = words("a", 20), words("b", 20), words("c", 20)
+    start = f"{first}\n{second}."
+    write({"a.txt": f"{start} More here.\n\n{last} x", "b.txt": f"{start}\n\n{last} y"})
+    rows = unfold(visit(), "a.txt").locator(".pair:not(.heads)").all()
+    left, right = rows[0].locator("div").all_inner_texts()
+    assert left.startswith(f"{first} {second}. More")
+    assert right.startswith(f"{first} {second}")
+    assert rows[-1].locator("div").all_inner_texts() == [f"{last} x", f"{last} y"]
+
+
+def test_a_sign_alone_is_flagged_and_marked(write, visit):
+    write({"a.txt": "the balance is -50 today", "b.txt": "the balance is 50 today"})
+    cluster = unfold(visit(), "a.txt")
+    assert "numbers differ" in cluster.inner_text()
+    assert cluster.locator("mark").all_inner_texts() == ["-50", "50"]
+
+
 def test_a_long_equal_stretch_unfolds(write, visit):
     write({"a.txt": words("w", 300) + " end", "b.txt": words("w", 300)})
     cluster = unfold(visit(), "a.txt")

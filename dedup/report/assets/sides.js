@@ -6,12 +6,14 @@ const LEFT_OUT = {
   more: (count) => `${counted(count, "more difference")} left out: dedup compare shows them all`,
 };
 
+const NUMBER = /((?:(?<![\p{L}\p{N}])[-−])?\p{Nd}+(?:[.,:]\p{Nd}+)*)/u;
+
 const textOf = (parts) => parts.flatMap((part) => (part[0] in LEFT_OUT ? [] : part.slice(1)));
 
 function sideBySide(parts, leftHead, rightHead) {
   const heads = pairOf("heads", "ltr", leftHead, rightHead);
   const dir = direction(textOf(parts).join(""));
-  return element("div", { className: "sides" }, heads, ...rowsOf(parts, dir));
+  return element("div", { className: "sides" }, heads, ...rowsOf(reflowed(levelled(parts)), dir));
 }
 
 function pairOf(kind, dir, left, right) {
@@ -40,9 +42,9 @@ function rowsOf(parts, dir) {
       pairedLines(a, b).forEach(([lineA, lineB], place) => {
         if (place) endRow();
         if (lineA || lineB) {
-          left.push(visible(lineA));
-          right.push(visible(lineB));
-          changed ||= lineA !== lineB;
+          left.push(...withOwnNumbers(lineA, lineB));
+          right.push(...withOwnNumbers(lineB, lineA));
+          changed ||= lineA.trim() !== lineB.trim();
         }
       });
     } else {
@@ -54,21 +56,72 @@ function rowsOf(parts, dir) {
   return rows;
 }
 
-/** Paragraphs if only they agree, as when one text is wrapped differently. */
+/** The same words, cut where both texts end a line after the same number of letters. */
 function pairedLines(a, b) {
-  for (const gap of [/\r?\n(?:[ \t\r]*\n)*/, /\r?\n(?:[ \t\r]*\n)+/]) {
-    const [linesA, linesB] = [a.split(gap), b.split(gap)];
-    if (linesA.length === linesB.length) return linesA.map((line, place) => [line, linesB[place]]);
+  const [endsA, endsB] = [lineEnds(a), lineEnds(b)];
+  const pairs = [];
+  let [startA, startB] = [0, 0];
+  for (const [letters, [stopA, nextA]] of endsA) {
+    if (!endsB.has(letters)) continue;
+    const [stopB, nextB] = endsB.get(letters);
+    pairs.push([a.slice(startA, stopA), b.slice(startB, stopB)]);
+    [startA, startB] = [nextA, nextB];
   }
-  return [[a, b]];
+  return [...pairs, [a.slice(startA), b.slice(startB)]];
+}
+
+function lineEnds(text) {
+  const ends = new Map();
+  let letters = 0;
+  for (const { 0: found, 1: word, index } of text.matchAll(/([\p{L}\p{N}]+)|\r?\n(?:[ \t\r]*\n)*/gu)) {
+    if (word) letters += word.length;
+    else ends.set(letters, [index, index + found.length]);
+  }
+  return ends;
+}
+
+/** Where only one text goes on before its line ends, the other's line end waits for it. */
+function levelled(given) {
+  const parts = given.map(([kind, a, b = a]) => [kind, a, b]);
+  parts.forEach((part, place) => {
+    const [before, after] = [parts[place - 1], parts[place + 1]];
+    if (part[0] !== "change" || before?.[0] !== "same" || after?.[0] !== "same") return;
+    for (const [side, other] of [[1, 2], [2, 1]]) {
+      if (part[side] || /\n\s*$/.test(before[other])) continue;
+      const kept = before[side].trimEnd();
+      [before[side], after[side]] = [kept, before[side].slice(kept.length) + after[side]];
+    }
+  });
+  return parts;
+}
+
+/** Joins the lines of hard-wrapped prose, which would be ragged in a column of another width. */
+function reflowed(parts) {
+  const lines = ["", ""];
+  const join = (text, side) =>
+    text.replace(/[^\n]+|\n/g, (piece, at) => {
+      const line = lines[side];
+      lines[side] = piece === "\n" ? "" : line + piece;
+      const wrapped = piece === "\n" && line.length >= 55 && line.length <= 130 && !/\S\s\s+\S|\t|[;{}|]\s*$/.test(line);
+      return wrapped && !/[\s*#>|-]/.test(text.charAt(at + 1)) ? " " : piece;
+    });
+  return parts.map(([kind, a, b = a]) => (kind in LEFT_OUT ? [kind, a] : [kind, join(a, 0), join(b, 1)]));
 }
 
 function marked(text) {
   const core = text.trim();
   if (!core) return [text];
-  const mark = element("mark", { className: /\p{Nd}/u.test(core) ? "number" : "" }, visible(core));
+  const pieces = visible(core).split(NUMBER).map((piece, place) => (place % 2 ? span("number", piece) : piece));
+  const mark = element("mark", {}, ...pieces);
   const start = text.indexOf(core);
   return [text.slice(0, start), mark, text.slice(start + core.length)];
+}
+
+/** The same words may still state other numbers, by a sign or a separator. */
+function withOwnNumbers(text, other) {
+  if (text === other) return [visible(text)];
+  const shared = new Set(other.split(NUMBER));
+  return text.split(NUMBER).flatMap((piece, place) => (place % 2 && !shared.has(piece) ? marked(piece) : visible(piece)));
 }
 
 function fold(a, b, dir) {

@@ -21,7 +21,7 @@ DIFF_BYTES = 11_000_000
 DIFFED_BYTES = 100_000_000
 """Of text compared in all, which bounds the time."""
 BOILERPLATE_SIZE = 100
-_ALLOWANCES = (2_000, 200_000)
+_ALLOWANCES = (800, 200_000)
 _PREVIEW = 140
 _BYTES_AT_ONCE = 1 << 24
 

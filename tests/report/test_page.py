@@ -61,13 +61,14 @@ def test_a_cluster_opens_to_both_texts_with_differences_marked(write, visit):
     assert left.bounding_box()["y"] == right.bounding_box()["y"]
 
 
-def test_wrapped_paragraphs_are_joined_and_stay_level(write, visit):
+@pytest.mark.parametrize("gap", [" ", "\n\n"])
+def test_wrapped_paragraphs_are_joined_and_stay_level(write, visit, gap):
     first, second, last = words("a", 20), words("b", 20), words("c", 20)
     start = f"{first}\n{second}."
-    write({"a.txt": f"{start} More here.\n\n{last} x", "b.txt": f"{start}\n\n{last} y"})
+    write({"a.txt": f"{start}{gap}More here.\n\n{last} x", "b.txt": f"{start}\n\n{last} y"})
     rows = unfold(visit(), "a.txt").locator(".pair:not(.heads)").all()
     left, right = rows[0].locator("div").all_inner_texts()
-    assert left.startswith(f"{first} {second}. More")
+    assert left.startswith(f"{first} {second}.")
     assert right.startswith(f"{first} {second}")
     assert rows[-1].locator("div").all_inner_texts() == [f"{last} x", f"{last} y"]
 

@@ -80,6 +80,8 @@ function lineEnds(text) {
   return ends;
 }
 
+const trailingSpace = (text) => text.slice(text.trimEnd().length);
+
 /** Where only one text goes on before its line ends, the other's line end waits for it. */
 function levelled(given) {
   const parts = given.map(([kind, a, b = a]) => [kind, a, b]);
@@ -87,9 +89,10 @@ function levelled(given) {
     const [before, after] = [parts[place - 1], parts[place + 1]];
     if (part[0] !== "change" || before?.[0] !== "same" || after?.[0] !== "same") return;
     for (const [side, other] of [[1, 2], [2, 1]]) {
-      if (part[side] || /\n\s*$/.test(before[other])) continue;
-      const kept = before[side].trimEnd();
-      [before[side], after[side]] = [kept, before[side].slice(kept.length) + after[side]];
+      if (part[side] || !/^[^\p{L}\p{N}]*\n/u.test(after[other])) continue;
+      const gap = trailingSpace(before[side]);
+      after[side] = gap + after[side];
+      if (!trailingSpace(before[other]).includes("\n")) before[side] = before[side].trimEnd();
     }
   });
   return parts;

@@ -3,8 +3,9 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import takewhile
 from pathlib import Path, PurePath
 
@@ -81,9 +82,9 @@ def find_inputs(snapshot: Snapshot, base: Path) -> list[Input]:
     bad_records = Counter(each.source for each in skipped if each.line)
     faults = {each.source: each.detail for each in skipped if not each.line}
     library = [StoredSource(LIBRARY, "", STREAM, 0)] if LIBRARY in extents else []
-    found = []
+    above, found = _folders_above(base), []
     for source in sorted(snapshot.sources() + library, key=lambda source: source.name):
-        root = next((name for name in lineage(source.name, base) if name in readings), "")
+        root = next((name for name in (source.name, *above(source.name)) if name in readings), "")
         extent, reading = extents.get(source.number, Extent()), readings.get(root, {})
         found.append(
             Input(source, extent, reading, bad_records[source.name], faults.get(source.name))
@@ -93,10 +94,10 @@ def find_inputs(snapshot: Snapshot, base: Path) -> list[Input]:
     files: dict[str, Input] = {}
     outermost, modified = [], {}
     for each in found:
-        above = (files[name] for name in lineage(each.name, base) if name in files)
+        archives = (files[name] for name in above(each.name) if name in files)
         if each.has_no_file:
             outermost.append(each)
-        elif archive := next(above, None):
+        elif archive := next(archives, None):
             archive.members[each.name] = each
         else:
             outermost.append(each)
@@ -108,6 +109,12 @@ def find_inputs(snapshot: Snapshot, base: Path) -> list[Input]:
         if not each.has_no_file:
             each.check(each.state, modified.get(each.name, 0))
     return outermost
+
+
+def _folders_above(base: Path) -> Callable[[str], list[str]]:
+    """The names above a source's, worked out once for all that share a folder."""
+    of_folder = cache(lambda prefix: list(lineage(prefix + "_", base))[1:])
+    return lambda name: of_folder(name[: name.rfind("/") + 1])
 
 
 def _place(inputs: Collection[Input], roots: Iterable[str], base: Path) -> None:
@@ -130,5 +137,5 @@ def _place(inputs: Collection[Input], roots: Iterable[str], base: Path) -> None:
 
 def _plain(step: str) -> str:
     """A drive, or on Windows a step of a member's path, might otherwise lead out of the folder."""
-    leads_out = step == ".." or PurePath(step).anchor
+    leads_out = step in ("..", "/") or (os.name == "nt" and PurePath(step).anchor)
     return re.sub(r"\W", "_", step) if leads_out else step

@@ -16,22 +16,22 @@ def test_report_writes_a_page_and_says_what_it_covers(run):
 
 
 @pytest.mark.parametrize(
-    ("out", "cause"),
+    ("out", "cause", "status"),
     [
-        ("dedup.db", "is an index"),
-        ("dedup.db-wal", "is an index"),
-        ("docs/a.txt", "one of the sources"),
-        ("link.html", "one of the sources"),
-        ("docs", "not the name of a file"),
-        ("-", "not the name of a file"),
-        ("missing/r.html", "create its folder"),
+        ("dedup.db", "is an index", 2),
+        ("dedup.db-wal", "is an index", 2),
+        ("docs/a.txt", "one of the sources", 2),
+        ("link.html", "one of the sources", 2),
+        ("docs", "not the name of a file", 2),
+        ("-", "not the name of a file", 2),
+        ("missing/r.html", "create its folder", 1),
     ],
 )
-def test_report_refuses_a_place_and_changes_nothing(run, folder, out, cause):
+def test_report_refuses_a_place_and_changes_nothing(run, folder, out, cause, status):
     def contents():
         return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
     Path("link.html").symlink_to("docs/a.txt")
     before = contents()
-    assert cause in run(f"report {out}", status=2).stderr
+    assert cause in run(f"report {out}", status=status).stderr
     assert contents() == before

@@ -22,6 +22,7 @@ _UNITS = {
     "sampling": " documents",
     "checking": " pairs",
     "verifying": " texts",
+    "exporting": " documents",
 }
 
 

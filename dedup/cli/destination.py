@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, BinaryIO
+from typing import Annotated, BinaryIO, ClassVar
 
 import typer
 
@@ -31,6 +31,7 @@ class Destination:
         typer.Option("--format", help="Default: table, or by the extension of --output."),
     ] = None
     output: Output = None
+    flag: ClassVar[str] = "-o"
 
     def check(self, inputs: Sequence[str] = (), index: str | None = None) -> None:
         """Refuse, before any work, a file that cannot or must not be written."""
@@ -40,7 +41,7 @@ class Destination:
             return
         target = Path(os.path.realpath(self.file))
         if target.is_dir() or self.file.endswith(("/", os.sep)):
-            raise UsageError(f"{self.file!r} is a folder: give -o the name of a file.")
+            raise UsageError(f"{self.file!r} is a folder: give {self.flag} the name of a file.")
         if os.path.exists(self.file) and not target.is_file():
             return
         if _is_database(target, index):
@@ -50,10 +51,14 @@ class Destination:
         if not target.parent.is_dir():
             raise DedupError(f"Cannot write {self.file!r}: create its folder first.")
         if not all(os.access(path, os.W_OK) for path in (target.parent, target) if path.exists()):
-            raise DedupError(f"No permission to write {self.file!r}: give -o another place.")
+            raise DedupError(
+                f"No permission to write {self.file!r}: give {self.flag} another place."
+            )
 
     def refusal(self, what: str) -> UsageError:
-        return UsageError(f"{self.file!r} is {what} and stays as it is: give -o another file.")
+        return UsageError(
+            f"{self.file!r} is {what} and stays as it is: give {self.flag} another file."
+        )
 
     @property
     def file(self) -> str | None:
@@ -110,6 +115,10 @@ class Destination:
         except OSError:
             abandon(sys.stdout)
             raise
+
+
+class ReportDestination(Destination):
+    flag = "--report"
 
 
 def _write_all(stream: BinaryIO, data: bytes) -> None:

@@ -180,3 +180,6 @@ class ClusterOptions:
         list[str] | None,
         typer.Option("--prefer", metavar="GLOB", help="Keep matching sources first; repeatable."),
     ] = None
+
+    def given(self) -> dict[str, Any]:
+        return {"linkage": self.linkage, "keep": self.keep, "prefer": self.prefer or ()}

@@ -114,3 +114,11 @@ def test_an_undecodable_file_name_is_escaped(run, form):
         except OSError:
             pytest.skip("this file system takes only Unicode names")
     assert "caf\\udce9.txt" in run(f"scan . --format {form}").stdout
+
+
+def test_scan_also_reports_and_exports(docs, run):
+    run("scan docs --report page.html --export clean --prefer edit.txt")
+    assert "docs/copy.txt" in Path("page.html").read_text("utf-8")
+    assert sorted(path.name for path in Path("clean").rglob("*.txt")) == ["edit.txt", "other.txt"]
+    assert "--report" in run("scan docs --report docs/a.txt", 2).stderr
+    assert run("scan docs --export docs/clean", 2).stdout == ""

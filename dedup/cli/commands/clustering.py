@@ -2,10 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Annotated
+
+import typer
 
 import dedup
+from dedup.cli.commands import exporting, reporting
 from dedup.cli.console import Console
-from dedup.cli.destination import Destination
+from dedup.cli.destination import Destination, ReportDestination
 from dedup.cli.opening import reading_index
 from dedup.cli.options import (
     DEFAULT_INDEX,
@@ -43,6 +47,13 @@ def scan(
     banding: BandOptions,
     reading: ReadOptions,
     strict: Strict = False,
+    report: Annotated[
+        str | None, typer.Option("--report", metavar="FILE", help="Also write an HTML report.")
+    ] = None,
+    export: Annotated[
+        str | None,
+        typer.Option("--export", metavar="OUT", help="Also write the kept documents to a folder."),
+    ] = None,
     destination: Destination,
     fail_on_match: FailOnMatch = False,
     workers: Workers = None,
@@ -55,6 +66,12 @@ def scan(
       dedup scan news.jsonl -t 80% --keep first -o duplicates.csv
     """
     destination.check(paths)
+    if report is not None:
+        ReportDestination(output=report).check(paths)
+    if export is not None:
+        from dedup.export import check_folder
+
+        check_folder(export, paths)
     found = _Tally()
     with dedup.Index.temporary(
         threshold=threshold,
@@ -66,11 +83,19 @@ def scan(
         read = index.sync(*paths, **reading.given())
         report_skips(console, read, "`dedup index`, then `dedup info --skipped`,")
         recall = recall_note(index.info()) if banding.chosen else ""
-        batches = found.count(_cluster_columns(index, None, clustering))
+        batches = found.count(index.cluster_columns(**clustering.given()))
         if destination.write(views.CLUSTERS, batches, console):
             documents = counted(read.added, "document") + reading_notes(read)
             console.summary(
                 f"{found.of_clusters()} among {documents}.{skip_counts(read.skipped)}{recall}"
+            )
+        if export is not None:
+            console.summary(
+                exporting.summary_of(index.export(export, **clustering.given()), export)
+            )
+        if report is not None:
+            console.summary(
+                reporting.summary_of(index.report(report, **clustering.given()), report)
             )
     enforce_strict(strict, len(read.skipped))
     finish(found.rows > 0, fail_on_match)
@@ -99,7 +124,7 @@ def clusters(
     with reading_index(
         index_path, destination, console, workers=workers, **vars(shingling)
     ) as index:
-        batches = found.count(_cluster_columns(index, threshold, clustering))
+        batches = found.count(index.cluster_columns(threshold=threshold, **clustering.given()))
         if destination.write(views.CLUSTERS, batches, console):
             console.summary(f"{found.of_clusters()}.")
     finish(found.rows > 0, fail_on_match)
@@ -129,15 +154,6 @@ def pairs(
         if destination.write(views.PAIRS, batches, console):
             console.summary(f"{counted(found.rows, 'matching pair')}.")
     finish(found.rows > 0, fail_on_match)
-
-
-def _cluster_columns(
-    index: "dedup.Index", threshold: float | None, options: ClusterOptions
-) -> Iterator[Columns]:
-    prefer = tuple(options.prefer or ())
-    return index.cluster_columns(
-        threshold=threshold, linkage=options.linkage, keep=options.keep, prefer=prefer
-    )
 
 
 @dataclass

@@ -36,14 +36,7 @@ def export(
       dedup export strict -t 0.9 --keep newest
     """
     with dedup.Index(index_path, create=False, workers=workers, progress=console.progress) as index:
-        exported = index.export(
-            folder,
-            drop=drop,
-            threshold=threshold,
-            linkage=clustering.linkage,
-            keep=clustering.keep,
-            prefer=clustering.prefer or (),
-        )
+        exported = index.export(folder, drop=drop, threshold=threshold, **clustering.given())
     console.summary(summary_of(exported, folder))
 
 

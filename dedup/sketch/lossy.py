@@ -1,0 +1,48 @@
+"""Lossy counting (Manku and Motwani): the frequent hashes of a stream, in little memory."""
+
+import numpy as np
+
+from dedup.ragged import Array, find, groups
+
+
+class LossyCounter:
+    """A hash's true count is from its count to its count plus its error.
+
+    After n hashes no error is over n / width, and every hash that came more often is held.
+    """
+
+    def __init__(self, width: int) -> None:
+        self.hashes = np.empty(0, np.uint64)
+        """Sorted. Like `counts` and `errors`, up to date after `settle`."""
+        self.counts, self.errors = np.empty((2, 0), np.int64)
+        self.total = 0
+        self._width = width
+        self._waiting: list[Array] = []
+        self._settled = 0
+
+    @property
+    def most_error(self) -> int:
+        """Also the most that a hash which is not held can have come."""
+        return self._settled // self._width
+
+    def add(self, hashes: Array) -> bool:
+        """Returns whether that settled the counts."""
+        self._waiting.append(hashes)
+        self.total += len(hashes)
+        if due := self.total - self._settled >= self._width:
+            self.settle()
+        return due
+
+    def settle(self) -> None:
+        new = np.sort(np.concatenate([self.hashes[:0], *self._waiting]))
+        cuts = groups(new)
+        new, counts = new[cuts[:-1]], np.diff(cuts)
+        places, known = find(self.hashes, new)
+        self.counts[places[known]] += counts[known]
+        hashes = np.concatenate((self.hashes, new[~known]))
+        counts = np.concatenate((self.counts, counts[~known]))
+        errors = np.concatenate((self.errors, np.full((~known).sum(), self.most_error)))
+        self._waiting, self._settled = [], self.total
+        kept = np.flatnonzero(counts + errors > self.most_error)
+        kept = kept[hashes[kept].argsort()]
+        self.hashes, self.counts, self.errors = hashes[kept], counts[kept], errors[kept]

@@ -181,6 +181,7 @@ class Corpus:
                 **vars(settings.shingling),
                 **vars(settings.banding),
                 threshold=settings.threshold,
+                min_words=settings.min_words,
                 recall=routes.recall(settings),
             )
 

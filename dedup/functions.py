@@ -32,6 +32,8 @@ def scan(
     unit: Unit | None = None,
     k: int | None = None,
     stem: str | None = None,
+    ignore_boilerplate: float | bool | None = None,
+    ignore_text: str | None = None,
     linkage: Linkage = "star",
     keep: Keep = "longest",
     workers: int | None = None,
@@ -40,17 +42,22 @@ def scan(
     # Imported here so that `compare` does not wait for SQLAlchemy.
     from dedup.indexing.choices import Choices
     from dedup.indexing.edits import add_in_order
+    from dedup.indexing.rebuild import count_boilerplate_if_due
     from dedup.search.clusters import as_clusters, cluster_columns
     from dedup.store.database import PrivateDatabase
 
     if isinstance(texts, str | bytes):
         raise UsageError("scan takes a list of texts, not one string: for a path, use Index.sync.")
-    settings, crew = Choices(threshold, unit, k, stem).for_new_index(), Crew.of(workers)
+    choices = Choices(
+        threshold, unit, k, stem, ignore_boilerplate=ignore_boilerplate, ignore_text=ignore_text
+    )
+    settings, crew = choices.for_new_index(), Crew.of(workers)
     rule = ClusterRule(settings.threshold, linkage, KeepOrder(keep))
     database = PrivateDatabase(settings, on_disk=True)
     try:
         encoded = (as_bytes(text, unit == "item", f"Text {at}") for at, text in enumerate(texts))
         add_in_order(database, encoded, crew)
+        count_boilerplate_if_due(database, crew)
         with database.snapshot() as snapshot:
             return list(as_clusters(cluster_columns(snapshot, rule, crew)))
     finally:

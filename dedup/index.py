@@ -11,13 +11,13 @@ from dedup.errors import StoreError, UsageError
 from dedup.indexing import edits
 from dedup.indexing.check import check
 from dedup.indexing.choices import Choices
-from dedup.indexing.rebuild import rebuild
+from dedup.indexing.rebuild import count_boilerplate_if_due, rebuild
 from dedup.indexing.sync import sync
 from dedup.parallel import Crew, Progress
 from dedup.results import Summary
 from dedup.settings import (
     Reading,
-    Unit,
+    Shaping,
 )
 from dedup.store import database as databases
 from dedup.store.database import FileDatabase, PrivateDatabase
@@ -34,17 +34,12 @@ class Index(Corpus):
         self,
         path: PathLike | None = None,
         *,
-        threshold: float | None = None,
-        unit: Unit | None = None,
-        k: int | None = None,
-        stem: str | None = None,
-        bands: int | None = None,
-        rows: int | None = None,
         workers: int | None = None,
         create: bool = True,
         progress: Progress | None = None,
+        **settings: Unpack[Shaping],
     ) -> None:
-        choices = Choices(threshold, unit, k, stem, bands, rows)
+        choices = Choices.of(settings)
         self._crew = Crew.of(workers, progress)
         self._created = False
         if path is None:
@@ -75,20 +70,14 @@ class Index(Corpus):
     def temporary(
         cls,
         *,
-        threshold: float | None = None,
-        unit: Unit | None = None,
-        k: int | None = None,
-        stem: str | None = None,
-        bands: int | None = None,
-        rows: int | None = None,
         workers: int | None = None,
         progress: Progress | None = None,
+        **settings: Unpack[Shaping],
     ) -> Self:
         """An index that spills into the temporary folder and leaves nothing behind."""
-        settings = Choices(threshold, unit, k, stem, bands, rows).for_new_index()
         index = cls.__new__(cls)
         index._crew, index._created, index._base = Crew.of(workers, progress), False, Path.cwd()
-        index._database = PrivateDatabase(settings, on_disk=True)
+        index._database = PrivateDatabase(Choices.of(settings).for_new_index(), on_disk=True)
         return index
 
     def close(self) -> None:
@@ -110,11 +99,15 @@ class Index(Corpus):
 
     def sync(self, *paths: PathLike, **reading: Unpack[Reading]) -> Summary:
         """Read the new and changed files under these paths, and forget those that are gone."""
-        return sync(self._database, as_paths(paths), reading, self._base, self._crew)
+        done = sync(self._database, as_paths(paths), reading, self._base, self._crew)
+        count_boilerplate_if_due(self._database, self._crew)
+        return done
 
     def add(self, documents: edits.Entries) -> Summary:
         """Add (id, text) pairs. One replaces an earlier document added under the same id."""
-        return edits.add(self._database, documents, self._crew)
+        done = edits.add(self._database, documents, self._crew)
+        count_boilerplate_if_due(self._database, self._crew)
+        return done
 
     def remove(self, ids: Iterable[str] | None = None, *, source: PathLike | None = None) -> int:
         """Forget documents and erase their texts. Returns how many there were.
@@ -129,16 +122,10 @@ class Index(Corpus):
 
     def rebuild(
         self,
-        *,
-        threshold: float | None = None,
-        unit: Unit | None = None,
-        k: int | None = None,
-        stem: str | None = None,
-        bands: int | None = None,
-        rows: int | None = None,
+        **settings: Unpack[Shaping],
     ) -> None:
         """Change settings and reclaim space, from the stored texts and all at once."""
-        rebuild(self._database, Choices(threshold, unit, k, stem, bands, rows), self._crew)
+        rebuild(self._database, Choices.of(settings), self._crew)
 
     def check(self) -> list[str]:
         """What is wrong with the index, each with its remedy. Empty if it is sound."""

@@ -115,6 +115,10 @@ class Info:
     recall: float
     bytes: int
     stem: str | None
+    min_words: int | None
+    """None unless the index has passages."""
+    ignored: tuple[str, ...]
+    """The lines that are left out of comparisons."""
 
 
 @dataclass(frozen=True, slots=True)

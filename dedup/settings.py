@@ -13,6 +13,10 @@ Keep = Literal["longest", "shortest", "first", "newest", "oldest"]
 
 DEFAULT_THRESHOLD = 0.7
 DEFAULT_K: dict[str, int] = {"word": 3, "char": 5, "item": 1}
+DEFAULT_MIN_WORDS = 10
+DEFAULT_BOILERPLATE = 0.01
+LARGE_CLUSTER = 100
+"""From this size on, users are asked whether boilerplate made a cluster."""
 MAX_K = 256
 MAX_HASHES = 4096
 SIGNATURE_LENGTH = 128
@@ -54,6 +58,8 @@ class Shingling:
     unit: Unit = "word"
     k: int = 3
     stem: str | None = None
+    ignored: tuple[str, ...] = ()
+    """Lines that are left out of every text that has others."""
 
     def __post_init__(self) -> None:
         check_choice("unit", self.unit, Unit)
@@ -88,12 +94,44 @@ class Banding:
 
 
 @dataclass(frozen=True)
+class Boilerplate:
+    """Where the ignored lines come from."""
+
+    share: float | None = None
+    """A line that more than this share of the distinct texts have is ignored."""
+    template: tuple[str, ...] = ()
+    counted: bool = False
+
+    @property
+    def is_due(self) -> bool:
+        return self.share is not None and not self.counted
+
+
+@dataclass(frozen=True)
 class Settings:
     """Everything that shapes an index. It is stored there and changes only on a rebuild."""
 
     threshold: float
     shingling: Shingling
     banding: Banding
+    min_words: int | None = None
+    """The shortest passage that the fingerprints are sure to find; None if there are none."""
+    boilerplate: Boilerplate = Boilerplate()
+
+
+class Shaping(TypedDict, total=False):
+    """The settings as a user gives them."""
+
+    threshold: float | None
+    unit: Unit | None
+    k: int | None
+    stem: str | None
+    bands: int | None
+    rows: int | None
+    passages: bool | None
+    min_words: int | None
+    ignore_boilerplate: float | bool | None
+    ignore_text: str | None
 
 
 @dataclass(frozen=True)

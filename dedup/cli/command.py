@@ -9,6 +9,7 @@ import typer
 from typer.core import TyperArgument, TyperCommand
 
 from dedup.cli.console import Console
+from dedup.cli.options import with_bare_options_filled
 from dedup.cli.status import exit_status
 
 _EXAMPLES = "Examples:"
@@ -30,6 +31,9 @@ def register(app: typer.Typer, *functions: Callable[..., None]) -> None:
 
 class _Command(TyperCommand):
     """Shows arguments as their metavars are written, without Typer's braces and Python types."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        return super().parse_args(ctx, with_bare_options_filled(args))
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         return ["[OPTIONS]", *(metavar for metavar, _ in self._arguments())]

@@ -22,6 +22,8 @@ _UNITS = {
     "sampling": " documents",
     "checking": " pairs",
     "verifying": " texts",
+    "rebuilding": " texts",
+    "counting lines": " texts",
     "exporting": " documents",
 }
 

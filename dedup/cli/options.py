@@ -1,14 +1,27 @@
 """The options that commands share. Each means the same wherever it appears."""
 
+import os
+import re
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import takewhile
 from typing import Annotated, Any, cast, get_args
 
 import typer
 
-from dedup.settings import DEFAULT_K, DEFAULT_THRESHOLD, Keep, Linkage, Reading, Unit
+from dedup.settings import (
+    DEFAULT_BOILERPLATE,
+    DEFAULT_K,
+    DEFAULT_MIN_WORDS,
+    DEFAULT_THRESHOLD,
+    Keep,
+    Linkage,
+    Reading,
+    Unit,
+)
 
 DEFAULT_INDEX = "dedup.db"
+IGNORE_BOILERPLATE = "--ignore-boilerplate"
 _KEEP_HELP = f"Which member to keep: {', '.join(get_args(Keep))}."
 
 
@@ -121,6 +134,60 @@ class BandOptions:
     @property
     def chosen(self) -> bool:
         return self.bands is not None or self.rows is not None
+
+
+@dataclass(frozen=True)
+class PassageOptions:
+    passages: Annotated[
+        bool | None,
+        typer.Option("--passages/--no-passages", help="Also store what `dedup passages` needs."),
+    ] = None
+    min_words: Annotated[
+        int | None,
+        count_option(
+            "--min-words", help=f"The shortest passage to find. Default: {DEFAULT_MIN_WORDS}."
+        ),
+    ] = None
+
+
+@dataclass(frozen=True)
+class IgnoreOptions:
+    ignore_boilerplate: Annotated[
+        float | None,
+        typer.Option(
+            IGNORE_BOILERPLATE,
+            parser=parse_share,
+            metavar="[SHARE]",
+            help="Leave out the lines that more than this share of the texts have. "
+            f"Alone: {DEFAULT_BOILERPLATE:.0%}.",
+        ),
+    ] = None
+    ignore_text: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--ignore-text", metavar="FILE", help="Leave out this template's lines; repeatable."
+        ),
+    ] = None
+
+    def given(self) -> dict[str, Any]:
+        text = None
+        if self.ignore_text:
+            from dedup.sources import read_document
+
+            texts = [read_document(path, {}) for path in self.ignore_text if path]
+            text = b"\n".join(texts).decode("utf-8", "surrogatepass")
+        return {"ignore_boilerplate": self.ignore_boilerplate, "ignore_text": text}
+
+
+def with_bare_options_filled(arguments: list[str]) -> list[str]:
+    """Typer has no optional values. What follows is the value if it is a number and no path."""
+    filled = list(arguments)
+    for at, argument in enumerate(takewhile("--".__ne__, arguments)):
+        following = "".join(arguments[at + 1 : at + 2])
+        is_share = re.fullmatch(r"[\d.]*\d%?", following) and not os.path.exists(following)
+        if argument == IGNORE_BOILERPLATE and not is_share:
+            filled[at] = f"{argument}={DEFAULT_BOILERPLATE}"
+    return filled
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,9 @@
 from collections import Counter
 from collections.abc import Sequence
 
+import dedup
 from dedup.cli.console import Console
+from dedup.cli.options import BandOptions, IgnoreOptions
 from dedup.errors import SourceError
 from dedup.output.text import counted, percent
 from dedup.results import Info, Skipped, Summary
@@ -52,3 +54,14 @@ def recall_note(info: Info) -> str:
     """A sentence to append for users who chose their own S-curve."""
     banding = f"{counted(info.bands, 'band')} of {counted(info.rows, 'row')}"
     return f" With {banding}, recall at {info.threshold:g} is {percent(info.recall)}."
+
+
+def settings_note(index: "dedup.Index", banding: BandOptions, ignoring: IgnoreOptions) -> str:
+    """Sentences to append about what the user's own settings came to."""
+    if not banding.chosen and ignoring == IgnoreOptions():
+        return ""
+    info = index.info()
+    ignored = (
+        f" Ignoring {counted(len(info.ignored), 'line')}." if ignoring != IgnoreOptions() else ""
+    )
+    return (recall_note(info) if banding.chosen else "") + ignored

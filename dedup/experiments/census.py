@@ -7,7 +7,7 @@ up every document of the corpus in it: that finds all matches of each sampled do
 import random
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -93,7 +93,7 @@ def take_census(
 ) -> Census:
     texts = list(sample.texts.values())
     sets = shingle_sets(texts, shingling)
-    settings = Choices(THRESHOLDS[0], **vars(shingling)).for_new_index()
+    settings = replace(Choices(THRESHOLDS[0]).for_new_index(), shingling=shingling)
     whole = len(texts) == sample.documents
     with closing(PrivateDatabase(settings, on_disk=False)) as database:
         add_in_order(database, texts, Crew(crew.workers))

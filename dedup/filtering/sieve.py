@@ -88,7 +88,7 @@ class Sieve:
     def _sketch(self, numbered: Numbered) -> _Sketched:
         sets = shingle_sets(numbered.new_texts, self.settings.shingling)
         sketches = sketch(sets, self.settings.banding)
-        return _Sketched(prepare(numbered, sketches, self._writer.level), sets, sketches)
+        return _Sketched(prepare(numbered, sketches, self._writer), sets, sketches)
 
     def _match(self, part: _Sketched) -> tuple[Array, Array]:
         own = part.new.first + np.arange(part.sets.size)
@@ -121,12 +121,13 @@ def open_sieve(
     if index is not None:
         against, stored = index._database, index._settings()
         replace(choices, threshold=None).check_against(stored, against.subject)
-        choices = Choices(choices.threshold or stored.threshold, **vars(stored.shingling))
+        choices = Choices(choices.threshold or stored.threshold)
         feed = Feed(against, add_as, crew) if add_as else None
     elif add_as:
         raise UsageError("There is no index to add to: name one, as with --index.")
     settings = choices.for_new_index()
     if index is not None:
+        settings = replace(settings, shingling=stored.shingling)
         warn_if_slow(stored, settings.threshold)
     with closing(PrivateDatabase(settings, on_disk=True)) as memory, writer_of(memory) as writer:
         yield Sieve(writer, against, feed, crew)

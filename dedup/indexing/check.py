@@ -55,7 +55,8 @@ def _derive_again(snapshot: Snapshot, crew: Crew) -> tuple[Array, Counter[Kind],
     def work(task: tuple[Array, Array, Blocks]) -> tuple[Array, dict[Kind, int]]:
         numbers, stored, blocks = task
         texts = verified(blocks, stored)
-        records, keys = derive(texts, stored["digest"], sketches_of(texts, snapshot.settings))
+        sketches = sketches_of(texts, snapshot.settings)
+        records, keys = derive(texts, stored["digest"], sketches, snapshot.settings)
         differ = (records["signature"] != stored["signature"]).any(axis=1)
         for name in ("shingles", "characters"):
             differ |= records[name] != stored[name]

@@ -20,7 +20,10 @@ Batch = TypeVar("Batch")
 
 
 def store_texts(
-    writer: Writer, batches: Iterable[tuple[Batch, Sequence[bytes]]], crew: Crew
+    writer: Writer,
+    batches: Iterable[tuple[Batch, Sequence[bytes]]],
+    crew: Crew,
+    stage: str = "reading",
 ) -> Iterator[tuple[Batch, TextNumbers]]:
     """Store each batch's texts, and hand it back with their numbers to store its documents.
 
@@ -31,30 +34,32 @@ def store_texts(
     def work(task: tuple[Batch, Numbered]) -> tuple[Batch, list[int], NewTexts]:
         batch, numbered = task
         sketches = sketches_of(numbered.new_texts, settings)
-        return batch, numbered.numbers, prepare(numbered, sketches, writer.level)
+        return batch, numbered.numbers, prepare(numbered, sketches, writer)
 
     tasks = ((batch, writer.number(texts)) for batch, texts in batches)
     for batch, numbers, new in crew.map(work, tasks):
         writer.store(new)
         yield batch, writer.references(numbers)
         writer.commit_if_due()
-        crew.progress("reading", len(numbers))
+        crew.progress(stage, len(numbers))
 
 
 def sketches_of(texts: Sequence[bytes], settings: Settings) -> Sketches:
     return sketch(shingle_sets(texts, settings.shingling), settings.banding)
 
 
-def prepare(numbered: Numbered, sketches: Sketches, level: int) -> NewTexts:
+def prepare(numbered: Numbered, sketches: Sketches, writer: Writer) -> NewTexts:
     texts = numbered.new_texts
-    records, keys = derive(texts, numbered.digests, sketches)
+    records, keys = derive(texts, numbered.digests, sketches, writer.snapshot.settings)
     if not (sizes := records["shingles"]).all():
         texts = [text if size else b"" for text, size in zip(texts, sizes, strict=True)]
-    blocks = stored.compress(texts, numbered.first, records, level)
+    blocks = stored.compress(texts, numbered.first, records, writer.level)
     return NewTexts(numbered.first, records, blocks, keys)
 
 
-def derive(texts: Sequence[bytes], digests: Array, sketches: Sketches) -> tuple[Array, Keys]:
+def derive(
+    texts: Sequence[bytes], digests: Array, sketches: Sketches, settings: Settings
+) -> tuple[Array, Keys]:
     """The records and keys of some texts. A blank one has an empty record and no keys."""
     records = np.zeros(len(texts), stored.RECORD)
     records["digest"] = digests
@@ -63,7 +68,13 @@ def derive(texts: Sequence[bytes], digests: Array, sketches: Sketches) -> tuple[
     records["characters"] = [len(text if text.isascii() else decode(text)) for text in texts]
     records[sketches.sizes == 0] = 0
     filled = sketches.sizes.nonzero()[0]
-    return records, {
+    keys = {
         Kind.DIGESTS: (digest_keys(digests[filled]), filled),
         Kind.BANDS: (sketches.keys[filled], filled[:, None]),
     }
+    if settings.min_words:
+        from dedup.sketch.winnowing import fingerprints
+
+        prints = fingerprints(texts, settings.min_words)
+        keys[Kind.PASSAGES] = prints.values, prints.owners
+    return records, keys

@@ -6,10 +6,12 @@ from contextlib import closing
 import numpy as np
 
 from dedup.indexing.batches import BATCH_BYTES
+from dedup.indexing.boilerplate import with_boilerplate
 from dedup.indexing.choices import Choices
 from dedup.indexing.pipeline import store_texts
 from dedup.parallel import Crew
 from dedup.ragged import Array, slices
+from dedup.settings import Settings
 from dedup.store import documents
 from dedup.store.database import Database, PrivateDatabase
 from dedup.store.faults import DamageError
@@ -22,14 +24,32 @@ def rebuild(database: Database, choices: Choices, crew: Crew) -> None:
     with database.writing() as sql:
         old = Snapshot(sql, database.cache)
         settings = choices.applied_to(old.settings)
+        if settings.boilerplate.is_due:
+            settings = _counted(settings, old, crew)
         with closing(PrivateDatabase(settings, on_disk=True)) as draft:
             draft.stand_in_for(database)
             with writer_of(draft) as writer:
                 renumbering = np.full(old.text_count, -1)
-                for numbers, new_numbers in store_texts(writer, _texts_in_use(old), crew):
+                for numbers, new_numbers in store_texts(
+                    writer, _texts_in_use(old), crew, "rebuilding"
+                ):
                     renumbering[numbers] = [-1 if each is None else each for each in new_numbers]
                 documents.copy(old.sql, writer.sql, renumbering)
             draft.copy_over(sql)
+
+
+def count_boilerplate_if_due(database: Database, crew: Crew) -> None:
+    """The shared lines are known only once the first documents are in."""
+    with database.snapshot() as snapshot:
+        due = snapshot.settings.boilerplate.is_due and snapshot.text_count
+    if due:
+        rebuild(database, Choices(), crew)
+
+
+def _counted(settings: Settings, old: Snapshot, crew: Crew) -> Settings:
+    size = sum(int(records["bytes"].sum()) for _, records in old.living_records())
+    count = int(old.texts_in_use().sum())
+    return with_boilerplate(settings, lambda: (t for _, t in _texts_in_use(old)), count, size, crew)
 
 
 def _texts_in_use(snapshot: Snapshot) -> Iterator[tuple[Array, list[bytes]]]:

@@ -8,7 +8,7 @@ from dedup.output.cells import each_distinct, row_count
 from dedup.output.csv import csv_lines
 from dedup.output.jsonl import json_lines
 from dedup.output.table import Cells, labelled, table
-from dedup.output.text import percent, score, size
+from dedup.output.text import counted, percent, score, size
 from dedup.results import Columns
 
 Format = Literal["table", "jsonl", "csv"]
@@ -104,6 +104,8 @@ def _info_cells(rows: Columns) -> Cells:
         "stem": [language or "none" for language in rows["stem"]],
         **{name: list(map(str, rows[name])) for name in ("threshold", "bands", "rows")},
         "recall": [f"{percent(recall)} at the threshold" for recall in rows["recall"]],
+        "passages": [f"from {words} words" if words else "no" for words in rows["min_words"]],
+        "ignored": [_ignored(lines) for lines in rows["ignored"]],
         "size": list(map(size, rows["bytes"])),
     }
 
@@ -127,6 +129,10 @@ def _dropped_cells(rows: Columns) -> Cells:
         "dropped": _counts(rows["dropped"]),
         "share": [f"{share:.1%}" for share in rows["share"]],
     }
+
+
+def _ignored(lines: tuple[str, ...]) -> str:
+    return f"{counted(len(lines), 'line')}, which --ignored lists" if lines else "no lines"
 
 
 def _counts(column: list[int]) -> list[str]:
@@ -161,3 +167,4 @@ SETTINGS = View(
 DROPPED = View(
     ("threshold", "dropped", "share"), _dropped_cells, flush_right=("threshold", "dropped", "share")
 )
+IGNORED = View(("line",), dict, flush_right=())

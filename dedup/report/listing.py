@@ -12,7 +12,7 @@ from dedup.report.page import embedded
 from dedup.report.sides import Part, sides
 from dedup.report.survey import Group, Row, Survey
 from dedup.results import Change
-from dedup.settings import ClusterRule
+from dedup.settings import LARGE_CLUSTER, ClusterRule
 from dedup.sketch.words import decode
 from dedup.store.snapshot import Snapshot
 
@@ -20,7 +20,6 @@ LIST_BYTES = 6_000_000
 DIFF_BYTES = 11_000_000
 DIFFED_BYTES = 100_000_000
 """Of text compared in all, which bounds the time."""
-BOILERPLATE_SIZE = 100
 _ALLOWANCES = (800, 200_000)
 _PREVIEW = 140
 _BYTES_AT_ONCE = 1 << 24
@@ -66,7 +65,7 @@ def _clusters(snapshot: Snapshot, found: Survey) -> Iterator[dict[str, Any]]:
             "bytes": group.redundant_bytes,
             "identical": not len(group.other_texts),
             "numbers": bool(differing),
-            "boilerplate": group.size >= BOILERPLATE_SIZE and len(group.other_texts) > 0,
+            "boilerplate": group.size >= LARGE_CLUSTER and len(group.other_texts) > 0,
             "duplicates": [
                 _name(row)
                 | {"similarity": row.similarity}

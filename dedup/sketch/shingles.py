@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dedup.ragged import Ragged
 from dedup.settings import Shingling
 from dedup.sketch.kernels import PADDING, kernels
+from dedup.sketch.lines import without_lines
 from dedup.sketch.stemming import stemmer
 from dedup.sketch.words import decode, encode
 
@@ -26,6 +27,8 @@ def shingle_hashes(texts: Sequence[bytes], shingling: Shingling) -> Ragged:
 def _spaced_tokens(texts: Sequence[bytes], shingling: Shingling) -> Ragged:
     if shingling.unit == "item":
         return Ragged.of_bytes([_spaced_items(text) for text in texts], PADDING)
+    if shingling.ignored:
+        texts = without_lines(texts, shingling.ignored)
     spaced = kernels().spaced_words(texts)
     if shingling.stem is None:
         return spaced

@@ -30,6 +30,7 @@ _CACHED_ENTRIES = 1 << 25
 class Kind(IntEnum):
     DIGESTS = 0
     BANDS = 1
+    PASSAGES = 2
 
 
 class Run(NamedTuple):

@@ -1,6 +1,8 @@
 """The tables of an index. docs/file-format.md explains them."""
 
+import json
 import unicodedata
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -17,7 +19,7 @@ from sqlalchemy import (
     column,
 )
 
-from dedup.settings import Banding, Settings, Shingling
+from dedup.settings import Banding, Boilerplate, Settings, Shingling
 
 APPLICATION_ID = int.from_bytes(b"ddup")
 FORMAT = 1
@@ -52,6 +54,8 @@ state = Table(
     Column("stem", Text),
     *_required(Integer, "bands", "rows", "next_text"),
     *_required(Text, "unicode"),
+    Column("min_words", Integer),
+    *_required(Text, "ignored", "boilerplate"),
 )
 roots = Table("roots", metadata, *_required(Text, "name", "reading"))
 sources = Table(
@@ -99,14 +103,23 @@ def create(connection: Connection, settings: Settings) -> None:
             rows=int(settings.banding.rows),
             next_text=0,
             unicode=unicodedata.unidata_version,
+            min_words=settings.min_words and int(settings.min_words),
+            ignored=json.dumps(settings.shingling.ignored),
+            boilerplate=json.dumps(vars(settings.boilerplate)),
         )
     )
 
 
-SELECT_STATE = 'SELECT next_text, threshold, unit, k, stem, bands, "rows" FROM state'
+SELECT_STATE = (
+    'SELECT next_text, threshold, unit, k, stem, bands, "rows", min_words, ignored, boilerplate '
+    "FROM state"
+)
 
 
 @lru_cache(64)
 def settings_of(*stored: Any) -> Settings:
-    threshold, unit, k, stem, bands, rows = stored
-    return Settings(threshold, Shingling(unit, k, stem), Banding(bands, rows))
+    threshold, unit, k, stem, bands, rows, min_words, ignored, boilerplate = stored
+    shingling = Shingling(unit, k, stem, tuple(json.loads(ignored)))
+    rule = Boilerplate(**json.loads(boilerplate))
+    rule = replace(rule, template=tuple(rule.template))
+    return Settings(threshold, shingling, Banding(bands, rows), min_words, rule)

@@ -16,6 +16,7 @@ from dedup.cli.options import (
     BandOptions,
     ClusterOptions,
     FailOnMatch,
+    IgnoreOptions,
     IndexPath,
     Paths,
     ReadOptions,
@@ -28,14 +29,15 @@ from dedup.cli.status import finish
 from dedup.cli.summaries import (
     enforce_strict,
     reading_notes,
-    recall_note,
     report_skips,
+    settings_note,
     skip_counts,
 )
 from dedup.output import views
 from dedup.output.cells import row_count
 from dedup.output.text import counted
 from dedup.results import Columns
+from dedup.settings import LARGE_CLUSTER
 
 
 def scan(
@@ -45,6 +47,7 @@ def scan(
     clustering: ClusterOptions,
     shingling: ShingleOptions,
     banding: BandOptions,
+    ignoring: IgnoreOptions,
     reading: ReadOptions,
     strict: Strict = False,
     report: Annotated[
@@ -77,18 +80,20 @@ def scan(
         threshold=threshold,
         **vars(shingling),
         **vars(banding),
+        **ignoring.given(),
         workers=workers,
         progress=console.progress,
     ) as index:
         read = index.sync(*paths, **reading.given())
         report_skips(console, read, "`dedup index`, then `dedup info --skipped`,")
-        recall = recall_note(index.info()) if banding.chosen else ""
+        recall = settings_note(index, banding, ignoring)
         batches = found.count(index.cluster_columns(**clustering.given()))
         if destination.write(views.CLUSTERS, batches, console):
             documents = counted(read.added, "document") + reading_notes(read)
             console.summary(
                 f"{found.of_clusters()} among {documents}.{skip_counts(read.skipped)}{recall}"
             )
+            found.point_to_boilerplate(index, console, "add --ignore-boilerplate")
         if export is not None:
             console.summary(
                 exporting.summary_of(index.export(export, **clustering.given()), export)
@@ -127,6 +132,7 @@ def clusters(
         batches = found.count(index.cluster_columns(threshold=threshold, **clustering.given()))
         if destination.write(views.CLUSTERS, batches, console):
             console.summary(f"{found.of_clusters()}.")
+            found.point_to_boilerplate(index, console, "run `dedup rebuild --ignore-boilerplate`")
     finish(found.rows > 0, fail_on_match)
 
 
@@ -162,12 +168,23 @@ class _Tally:
 
     rows: int = 0
     keepers: int = 0
+    suspect: bool = False
+    """Whether the largest cluster is so large that a template may be all that joins it."""
 
     def count(self, batches: Iterable[Columns]) -> Iterator[Columns]:
         for batch in batches:
             self.rows += row_count(batch)
             self.keepers += sum(batch.get("keep", ()))
+            if batch.get("cluster", [0])[0] == 1:
+                largest = batch["cluster"].count(1)
+                self.suspect = largest >= LARGE_CLUSTER and not all(batch["identical"][:largest])
             yield batch
+
+    def point_to_boilerplate(self, index: "dedup.Index", console: Console, how: str) -> None:
+        if self.suspect and not index._settings().shingling.ignored:
+            console.summary(
+                f"Cluster 1 is very large. If a shared header or template is the cause, {how}."
+            )
 
     def of_clusters(self) -> str:
         if not self.rows:

@@ -11,7 +11,9 @@ from dedup.cli.opening import reading_index
 from dedup.cli.options import (
     DEFAULT_INDEX,
     BandOptions,
+    IgnoreOptions,
     IndexPath,
+    PassageOptions,
     Paths,
     ReadOptions,
     ShingleOptions,
@@ -22,8 +24,8 @@ from dedup.cli.options import (
 from dedup.cli.summaries import (
     enforce_strict,
     reading_notes,
-    recall_note,
     report_skips,
+    settings_note,
     skip_counts,
 )
 from dedup.output import views
@@ -38,6 +40,8 @@ def index(
     threshold: Threshold = None,
     shingling: ShingleOptions,
     banding: BandOptions,
+    passages: PassageOptions,
+    ignoring: IgnoreOptions,
     reading: ReadOptions,
     strict: Strict = False,
     workers: Workers = None,
@@ -56,12 +60,14 @@ def index(
         threshold=threshold,
         **vars(shingling),
         **vars(banding),
+        **vars(passages),
+        **ignoring.given(),
         workers=workers,
         progress=console.progress,
     ) as opened:
         done = opened.sync(*paths, **reading.given())
         report_skips(console, done, "`dedup info --skipped`")
-        recall = recall_note(opened.info()) if banding.chosen else ""
+        recall = settings_note(opened, banding, ignoring)
     counts = [f"{counted(done.added, 'document')} added{reading_notes(done)}"]
     counts += [f"{done.unchanged:,} unchanged"] if done.unchanged else []
     counts += [f"{done.removed:,} removed"] if done.removed else []
@@ -75,6 +81,9 @@ def info(
     skipped: Annotated[
         bool, typer.Option("--skipped", help="List what could not be read, and why.")
     ] = False,
+    ignored: Annotated[
+        bool, typer.Option("--ignored", help="List the lines that are left out of comparisons.")
+    ] = False,
     destination: Destination,
     console: Console,
 ) -> None:
@@ -85,6 +94,9 @@ def info(
       dedup info --skipped --format csv
     """
     with reading_index(index_path, destination, console) as opened:
+        if ignored:
+            destination.write(views.IGNORED, [{"line": list(opened.info().ignored)}], console)
+            return
         if not skipped:
             destination.write(views.INFO, [columns_of([opened.info()])], console)
             return

@@ -9,13 +9,15 @@ from dedup.cli.console import Console, say
 from dedup.cli.options import (
     DEFAULT_INDEX,
     BandOptions,
+    IgnoreOptions,
     IndexPath,
+    PassageOptions,
     ShingleOptions,
     Threshold,
     Workers,
 )
 from dedup.cli.status import Status
-from dedup.cli.summaries import recall_note
+from dedup.cli.summaries import settings_note
 from dedup.errors import DedupError, UsageError
 from dedup.output.text import counted, size
 
@@ -88,6 +90,8 @@ def rebuild(
     threshold: Threshold = None,
     shingling: ShingleOptions,
     banding: BandOptions,
+    passages: PassageOptions,
+    ignoring: IgnoreOptions,
     workers: Workers = None,
     console: Console,
 ) -> None:
@@ -100,10 +104,15 @@ def rebuild(
       dedup rebuild --unit char -k 4
     """
     with dedup.Index(index_path, create=False, workers=workers, progress=console.progress) as index:
-        index.rebuild(threshold=threshold, **vars(shingling), **vars(banding))
-        info = index.info()
+        index.rebuild(
+            threshold=threshold,
+            **vars(shingling),
+            **vars(banding),
+            **vars(passages),
+            **ignoring.given(),
+        )
+        info, note = index.info(), settings_note(index, banding, ignoring)
     console.summary(
         f"{index_path}: {counted(info.documents, 'document')} rebuilt with {info.unit} "
-        f"{info.k}-shingles for threshold {info.threshold:g}, in {size(info.bytes)}."
-        + (recall_note(info) if banding.chosen else "")
+        f"{info.k}-shingles for threshold {info.threshold:g}, in {size(info.bytes)}." + note
     )

@@ -1,17 +1,20 @@
 import re
+from importlib import import_module
 from pathlib import Path
+from pkgutil import iter_modules
 
 import pytest
-from typer.main import get_command
 
+from dedup.cli import commands
 from dedup.cli.app import app
 from dedup.cli.status import Status
 from dedup.output import views
+from tests.commands import every_command
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
-PROGRAM = get_command(app)
-each_command = pytest.mark.parametrize("name", PROGRAM.commands)
+COMMANDS = every_command(app)
+each_command = pytest.mark.parametrize("name", COMMANDS)
 
 
 def section(heading):
@@ -31,31 +34,41 @@ def flags_in_tables(text):
 
 @each_command
 def test_a_command_is_listed_and_has_a_section_with_an_example(name):
-    assert f"[`{name}`](#{name})" in REFERENCE
-    assert f"\ndedup {name}" in section(name)
+    group = name.split()[0]
+    assert f"[`{group}`](#{group})" in REFERENCE
+    assert f"\ndedup {name}" in section(group)
 
 
 @each_command
 def test_every_option_is_in_the_reference(name):
-    documented = flags_in_tables(section(name) + section("Shared options"))
-    assert flags(PROGRAM.commands[name]) - documented == set()
+    documented = flags_in_tables(section(name.split()[0]) + section("Shared options"))
+    assert flags(COMMANDS[name]) - documented == set()
 
 
 def test_the_reference_has_no_option_that_the_program_lacks():
-    real = set().union(*map(flags, PROGRAM.commands.values()))
+    real = set().union(*map(flags, COMMANDS.values()))
     assert flags_in_tables(REFERENCE) - real == set()
 
 
 @each_command
 def test_help_explains_every_parameter_and_has_an_example(name):
-    command = PROGRAM.commands[name]
+    command = COMMANDS[name]
     assert command.help
     assert f"dedup {name}" in command.epilog
     assert [each.name for each in command.params if not each.help] == []
 
 
 def test_the_columns_of_every_result_are_in_the_reference():
-    results = [each for each in vars(views).values() if isinstance(each, views.View)]
+    homes = [
+        views,
+        *(
+            import_module(f"{commands.__name__}.{each.name}")
+            for each in iter_modules(commands.__path__)
+        ),
+    ]
+    results = [
+        each for home in homes for each in vars(home).values() if isinstance(each, views.View)
+    ]
     assert results
     for view in results:
         assert f"`{', '.join(view.columns)}`" in REFERENCE

@@ -6,12 +6,12 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from typer.main import get_command
 
 from dedup.cli.app import app
 from dedup.version import VERSION
+from tests.commands import every_command
 
-COMMANDS = get_command(app).commands
+COMMANDS = every_command(app)
 
 
 def imported(process):

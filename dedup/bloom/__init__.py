@@ -1,0 +1,5 @@
+"""A Bloom filter of an index's shingles, with which others can test for overlap."""
+
+from dedup.bloom.filter import Bloom, Overlap
+
+__all__ = ["Bloom", "Overlap"]

@@ -1,0 +1,142 @@
+"""The public `Bloom`: building a filter from an index, and checking documents against it."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Self, Unpack
+
+import numpy as np
+
+from dedup import sources
+from dedup.answers import _sentence
+from dedup.bloom import bits, file
+from dedup.bloom.bits import LEAST_RATE, MOST_RATE, Shape
+from dedup.corpus import PathLike, as_paths
+from dedup.errors import SkipWarning, SourceError, StoreError, UsageError, warn
+from dedup.indexing.batches import Text, as_bytes, batched_pieces, texts_of
+from dedup.indexing.ids import UniqueIds
+from dedup.indexing.rebuild import _texts_in_use
+from dedup.parallel import Crew, Progress
+from dedup.ragged import Array, Ragged
+from dedup.results import Skipped
+from dedup.settings import Reading, Shingling
+from dedup.sketch.cardinality import DistinctCounter
+from dedup.sketch.lines import distinct_lines
+from dedup.sketch.shingles import shingle_hashes
+from dedup.store.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from dedup.index import Index
+
+DEFAULT_RATE = 0.01
+
+
+@dataclass(frozen=True, slots=True)
+class Overlap:
+    """Of a document's distinct `shingles`, the filter has `seen` this many."""
+
+    id: str | None
+    source: str | None
+    share: float
+    """0 for a document without shingles."""
+    seen: int
+    shingles: int
+
+
+class Bloom:
+    """The filter in the file at `path`, memory-mapped. Any thread may use it."""
+
+    def __init__(
+        self, path: PathLike, *, workers: int | None = None, progress: Progress | None = None
+    ) -> None:
+        self._crew = Crew.of(workers, progress)
+        self._header, self._table = file.read(os.fspath(path))
+        self._path = Path(os.path.realpath(path))
+
+    @classmethod
+    def build(cls, index: "Index", path: PathLike, *, rate: float = DEFAULT_RATE) -> Self:
+        """Write and open a filter that takes a new shingle for a known one at this rate."""
+        if not isinstance(rate, Real) or not LEAST_RATE <= rate <= MOST_RATE:
+            raise UsageError(
+                f"rate must be from {LEAST_RATE:g} to {MOST_RATE}, such as 0.01, not {rate!r}."
+            )
+        file.check_target(os.fspath(path))
+        crew, counter = index._crew, DistinctCounter()
+        with index._database.snapshot() as snapshot:
+            for hashes in _all_hashes(snapshot, crew, "counting"):
+                counter.add(hashes)
+            if not (count := counter.estimate()):
+                raise StoreError("The index has no text to make a filter of: index some first.")
+            header = file.Header(snapshot.settings.shingling, Shape.of(count, rate), count)
+            table = np.zeros(header.shape.bits // 8, np.uint8)
+            for hashes in _all_hashes(snapshot, crew, "filling"):
+                bits.insert(table, header.shape.probes, hashes)
+        file.write(os.fspath(path), header, table)
+        return cls(path, workers=crew.workers, progress=crew.progress)
+
+    @property
+    def shingles(self) -> int:
+        """How many distinct shingles went in: an estimate, with a standard error of 0.4%."""
+        return self._header.shingles
+
+    @property
+    def rate(self) -> float:
+        """The chance that a new shingle counts as seen."""
+        return self._header.shape.rate(self.shingles)
+
+    def check(self, text: Text) -> Overlap:
+        """How much of a text was seen before."""
+        [counts] = self._counts([as_bytes(text, self._header.shingling.unit == "item")])
+        return Overlap(None, None, *counts)
+
+    def check_paths(self, *paths: PathLike, **reading: Unpack[Reading]) -> Iterator[Overlap]:
+        """How much of each document under these paths was seen before, in their order."""
+        pieces = sources.read(
+            [(path, reading) for path in as_paths(paths)],
+            Path.cwd(),
+            leave_out=[self._path],
+            items=self._header.shingling.unit == "item",
+            workers=self._crew.workers,
+        )
+        return self._overlaps(pieces)
+
+    def _overlaps(self, pieces: Iterable[sources.Piece]) -> Iterator[Overlap]:
+        unique, checked = UniqueIds(), 0
+        unread: list[Skipped] = []
+        counted = self._crew.map(lambda b: (b, self._counts(texts_of(b))), batched_pieces(pieces))
+        for batch, counts in counted:
+            names = [(id_, piece.source.name) for piece in batch for id_ in unique.of(piece)]
+            for (id_, source), each in zip(names, counts, strict=True):
+                yield Overlap(id_, source, *each)
+            checked += len(counts)
+            unread += [skipped for piece in batch for skipped in piece.skipped]
+            if checked:  # held back in case they turn out to be the error
+                for skipped in unread:
+                    warn(_sentence(skipped), SkipWarning)
+                unread = []
+            self._crew.progress("reading", len(counts))
+        if unread:
+            raise SourceError(f"Nothing could be read. {_sentence(unread[0])}")
+
+    def _counts(self, texts: Sequence[bytes]) -> list[tuple[float, int, int]]:
+        hashes = _hashes(texts, self._header.shingling)
+        firsts = distinct_lines(hashes)
+        owners = hashes.owners[firsts]
+        found = bits.contains(self._table, self._header.shape.probes, hashes.values[firsts])
+        seen, total = (np.bincount(each, minlength=len(texts)) for each in (owners[found], owners))
+        shares = seen / np.maximum(total, 1)
+        return list(zip(shares.tolist(), seen.tolist(), total.tolist(), strict=True))
+
+
+def _hashes(texts: Sequence[bytes], shingling: Shingling) -> Ragged:
+    values, offsets = shingle_hashes(texts, shingling)
+    return Ragged(values[: offsets[-1]], offsets)
+
+
+def _all_hashes(snapshot: Snapshot, crew: Crew, stage: str) -> Iterator[Array]:
+    shingling = snapshot.settings.shingling
+    for hashes in crew.map(lambda batch: _hashes(batch[1], shingling), _texts_in_use(snapshot)):
+        yield hashes.values
+        crew.progress(stage, hashes.size)

@@ -1,0 +1,30 @@
+from collections import Counter
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dedup.sketch.lossy import LossyCounter
+
+
+@given(st.lists(st.lists(st.integers(0, 15), max_size=12), max_size=30), st.integers(1, 20))
+def test_bounds_hold_the_true_count_and_no_frequent_hash_is_lost(batches, width):
+    counter, exact = LossyCounter(width), Counter()
+    for batch in batches:
+        counter.add(np.array(batch, np.uint64))
+        exact.update(batch)
+    counter.settle()
+    held = counter.hashes.tolist()
+    assert held == sorted(set(held))
+    assert counter.most_error == exact.total() // width
+    for each, count, error in zip(held, counter.counts, counter.errors, strict=True):
+        assert count <= exact[each] <= count + error <= count + counter.most_error
+    assert {each for each in exact if exact[each] > counter.most_error} <= set(held)
+
+
+def test_hashes_that_come_once_do_not_pile_up():
+    counter = LossyCounter(100)
+    for start in range(1, 20_000, 30):
+        counter.add(np.array([0, *range(start, start + 30)], np.uint64))
+        assert len(counter.hashes) <= 100
+    assert counter.hashes[0] == 0

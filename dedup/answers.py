@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from dedup.errors import SkipWarning, SourceError, warn
-from dedup.indexing.batches import batched_pieces, texts_of
+from dedup.indexing.batches import batched_pieces
 from dedup.indexing.ids import UniqueIds
 from dedup.parallel import Crew
 from dedup.results import Answer, Match, Skipped
@@ -12,30 +12,42 @@ from dedup.sketch.words import decode
 from dedup.sources import Piece
 from dedup.store.database import Database
 
+Query = tuple[str, str, bytes]
+"""A document's id, source and text."""
+
 
 def answer(
     database: Database, pieces: Iterable[Piece], threshold: float, top: int | None, crew: Crew
 ) -> Iterator[Answer]:
     """One answer per document, all from the same state of the index."""
-    unique, answered = UniqueIds(), 0
-    unread: list[Skipped] = []
     with database.snapshot() as snapshot:
 
-        def work(batch: list[Piece]) -> tuple[list[Piece], list[list[Match]]]:
-            return batch, search(snapshot, texts_of(batch), threshold, top)
+        def work(batch: list[Query]) -> tuple[list[Query], list[list[Match]]]:
+            return batch, search(snapshot, [text for _, _, text in batch], threshold, top)
 
-        for batch, found in crew.map(work, batched_pieces(pieces)):
-            matches = iter(found)
-            answered += len(found)
-            for piece in batch:
-                unread += piece.skipped
-                for id_, text in zip(unique.of(piece), piece.texts, strict=True):
-                    yield Answer(id_, piece.source.name, tuple(next(matches)), decode(text))
-            if answered:  # held back in case they turn out to be the error
-                for skipped in unread:
-                    warn(_sentence(skipped), SkipWarning)
-                unread = []
-            crew.progress("reading", len(found))
+        for batch, found in crew.map(work, queries_in(pieces, crew)):
+            for (id_, source, text), matches in zip(batch, found, strict=True):
+                yield Answer(id_, source, tuple(matches), decode(text))
+
+
+def queries_in(pieces: Iterable[Piece], crew: Crew) -> Iterator[list[Query]]:
+    """The documents in batches. What cannot be read is a warning, or with nothing else an error."""
+    unique, read = UniqueIds(), 0
+    unread: list[Skipped] = []
+    for batch in batched_pieces(pieces):
+        queries: list[Query] = []
+        for piece in batch:
+            unread += piece.skipped
+            for id_, text in zip(unique.of(piece), piece.texts, strict=True):
+                queries.append((id_, piece.source.name, text))
+        read += len(queries)
+        if read:  # held back in case they turn out to be the error
+            for skipped in unread:
+                warn(_sentence(skipped), SkipWarning)
+            unread = []
+        if queries:
+            yield queries
+        crew.progress("reading", len(queries))
     if unread:
         others = f" Nor could {len(unread) - 1:,} more be read." if len(unread) > 1 else ""
         raise SourceError(_sentence(unread[0]) + others)

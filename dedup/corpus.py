@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Unpack
 
 from dedup import sources
-from dedup.answers import answer
+from dedup.answers import answer, queries_in
 from dedup.errors import UsageError
 from dedup.indexing.batches import Text, as_bytes
 from dedup.indexing.lookup import text_of
 from dedup.parallel import Crew
+from dedup.passages.finding import Query, Rule, find_passages
 from dedup.results import (
     Answer,
     Cluster,
@@ -18,6 +19,7 @@ from dedup.results import (
     Exported,
     Info,
     Match,
+    Overlap,
     Pair,
     Recommendation,
     Reported,
@@ -68,15 +70,40 @@ class Corpus:
     ) -> Iterator[Answer]:
         """The matches of every document under these paths, in batches."""
         settings = self._settings()
-        pieces = sources.read(
-            [(path, reading) for path in as_paths(paths)],
-            self._base,
-            leave_out=self._database.own_files(),
-            items=settings.shingling.unit == "item",
-            workers=self._crew.workers,
-        )
+        pieces = self._read(paths, reading, settings)
         threshold = _query_threshold(settings, threshold, top)
         return answer(self._database, pieces, threshold, top, self._crew)
+
+    def passages(
+        self,
+        text: str,
+        *,
+        containment: float = 0,
+        min_words: int | None = None,
+        max_documents: int | None = None,
+        report: PathLike | None = None,
+    ) -> list[Overlap]:
+        """The documents that share passages with a text, those that cover most of it first."""
+        rule = Rule.of(self._settings(), min_words, max_documents, containment)
+        return list(self._overlaps([[("text", None, as_bytes(text, False))]], rule, report))
+
+    def passages_paths(
+        self,
+        *paths: PathLike,
+        containment: float = 0,
+        min_words: int | None = None,
+        max_documents: int | None = None,
+        report: PathLike | None = None,
+        **reading: Unpack[Reading],
+    ) -> Iterator[Overlap]:
+        """`passages` of every document under these paths, or without any, inside the index.
+
+        The report is written once the last overlap has been taken.
+        """
+        settings = self._settings()
+        rule = Rule.of(settings, min_words, max_documents, containment)
+        queries = queries_in(self._read(paths, reading, settings), self._crew) if paths else None
+        return self._overlaps(queries, rule, report)
 
     def clusters(
         self,
@@ -189,6 +216,32 @@ class Corpus:
         """The files and records that could not be read, and why."""
         with self._database.snapshot() as snapshot:
             return snapshot.skipped()
+
+    def _read(
+        self, paths: Sequence[PathLike], reading: Reading, settings: Settings
+    ) -> Iterable[sources.Piece]:
+        return sources.read(
+            [(path, reading) for path in as_paths(paths)],
+            self._base,
+            leave_out=self._database.own_files(),
+            items=settings.shingling.unit == "item",
+            workers=self._crew.workers,
+        )
+
+    def _overlaps(
+        self, queries: Iterable[Sequence[Query]] | None, rule: Rule, report: PathLike | None
+    ) -> Iterator[Overlap]:
+        with self._database.snapshot() as snapshot:
+            findings = find_passages(snapshot, queries, rule, self._crew)
+            if report is not None:
+                from dedup.report import check_target
+                from dedup.report.passages import reported
+
+                path = os.fspath(report)
+                check_target(path, (self._base / source.name for source in snapshot.sources()))
+                findings = reported(findings, rule, path)
+            for finding in findings:
+                yield from finding.overlaps
 
     def _cluster_rule(
         self, threshold: float | None, linkage: Linkage, keep: Keep, prefer: str | Sequence[str]

@@ -30,6 +30,33 @@ class Answer:
 
 
 @dataclass(frozen=True, slots=True)
+class Passage:
+    """A run of words that two texts share. Offsets are in characters, the ends exclusive."""
+
+    query_start: int
+    query_end: int
+    start: int
+    end: int
+    words: int
+
+
+@dataclass(frozen=True, slots=True)
+class Overlap:
+    """The passages that a query shares with one indexed document, in the query's order."""
+
+    query: str
+    query_source: str | None
+    id: str
+    source: str | None
+    containment: float
+    """The share of the query's words that lie in the passages."""
+    similarity: float
+    passages: tuple[Passage, ...]
+    text: str = field(default="", repr=False)
+    """The query as it was read."""
+
+
+@dataclass(frozen=True, slots=True)
 class Member:
     """A document in a cluster. `similarity` and `identical` compare it with the keeper."""
 

@@ -3,11 +3,13 @@
 import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import groupby, islice
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from dedup.cli.commands.comparing import shown_diff
+from dedup.cli.commands.passages import OverlapOptions, overlaps
 from dedup.cli.console import Console
 from dedup.cli.destination import Destination
 from dedup.cli.opening import reading_index
@@ -27,8 +29,9 @@ from dedup.cli.summaries import enforce_strict
 from dedup.errors import UsageError
 from dedup.output import views
 from dedup.output.columns import answer_columns, match_columns
+from dedup.output.overlaps import CONTAINED, containment_columns
 from dedup.output.text import counted, score
-from dedup.results import Answer
+from dedup.results import Answer, Overlap
 
 if TYPE_CHECKING:
     from dedup.index import Index
@@ -56,6 +59,7 @@ def query(
     ] = False,
     index_path: IndexPath = DEFAULT_INDEX,
     threshold: Threshold = None,
+    sharing: OverlapOptions,
     shingling: ShingleOptions,
     reading: ReadOptions,
     strict: Strict = False,
@@ -67,6 +71,7 @@ def query(
     """Find the indexed near-duplicates of new documents, best first.
 
     The index does not change. With --threshold 0 and --top N, lists the N nearest neighbours.
+    With --containment, finds the documents that hold a query, in an index with passages.
 
     Examples:
       dedup query new.txt
@@ -76,6 +81,13 @@ def query(
     paths = paths or []
     if bool(paths) == (text is not None):
         raise UsageError("Give either paths or --text, as in `dedup query new.txt`.")
+    if sharing.containment is None and sharing.given():
+        raise UsageError("--min-words and --max-documents are for --containment: add it.")
+    if sharing.containment is not None and (threshold is not None or diff):
+        raise UsageError(
+            "--containment is a threshold of its own and shows no diff: drop --threshold and "
+            "--diff. `dedup passages` shows what is shared."
+        )
     if threshold == 0 and top is None:
         raise UsageError("At threshold 0 everything matches: add --top N for the nearest N.")
     if diff and destination.chosen_form != "table":
@@ -84,20 +96,24 @@ def query(
         index_path, destination, console, paths, workers=workers, **vars(shingling)
     ) as index:
         found = _Tally()
-        if text is None:
-            answers = index.query_paths(*paths, threshold=threshold, top=top, **reading.given())
+        if sharing.containment is not None:
+            holders = found.best(overlaps(index, paths, text, reading, **sharing.given()), top)
+            written = destination.write(CONTAINED, containment_columns(holders), console)
         else:
-            answers = iter([_answer_text(index, text, threshold, top)])
-        answers = found.count(answers)
-        if diff:
-            written = destination.write_text(_diffs(index, answers, destination), console)
-        elif text is None:
-            written = destination.write(views.MATCHES, answer_columns(answers), console)
-        else:
-            batches = [match_columns(_TEXT_ID, None, answer.matches) for answer in answers]
-            written = destination.write(views.MATCHES, batches, console)
+            if text is None:
+                answers = index.query_paths(*paths, threshold=threshold, top=top, **reading.given())
+            else:
+                answers = iter([_answer_text(index, text, threshold, top)])
+            answers = found.count(answers)
+            if diff:
+                written = destination.write_text(_diffs(index, answers, destination), console)
+            elif text is None:
+                written = destination.write(views.MATCHES, answer_columns(answers), console)
+            else:
+                batches = [match_columns(_TEXT_ID, None, answer.matches) for answer in answers]
+                written = destination.write(views.MATCHES, batches, console)
         if written:
-            console.summary(found.summary())
+            console.summary(found.contained() if sharing.given() else found.summary())
     enforce_strict(strict, console.skips)
     finish(found.matches > 0, fail_on_match)
 
@@ -152,6 +168,19 @@ class _Tally:
             self.matched += bool(answer.matches)
             self.matches += len(answer.matches)
             yield answer
+
+    def best(self, found: Iterable[Overlap], top: int | None) -> Iterator[Overlap]:
+        for _, own in groupby(found, lambda overlap: (overlap.query, overlap.query_source)):
+            self.matched += 1
+            for overlap in islice(own, top):
+                self.matches += 1
+                yield overlap
+
+    def contained(self) -> str:
+        if not self.matches:
+            return "No match. To see smaller shared parts, use `dedup passages`."
+        matches = counted(self.matches, "match", "matches")
+        return f"{matches} for {counted(self.matched, 'document')}."
 
     def summary(self) -> str:
         matches = counted(self.matches, "match", "matches")

@@ -1,0 +1,1 @@
+"""The runs of words that texts share: fingerprints name the pairs, and the texts settle them."""

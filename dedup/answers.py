@@ -43,16 +43,16 @@ def queries_in(pieces: Iterable[Piece], crew: Crew) -> Iterator[list[Query]]:
         read += len(queries)
         if read:  # held back in case they turn out to be the error
             for skipped in unread:
-                warn(_sentence(skipped), SkipWarning)
+                warn(cannot_read(skipped), SkipWarning)
             unread = []
         if queries:
             yield queries
         crew.progress("reading", len(queries))
     if unread:
         others = f" Nor could {len(unread) - 1:,} more be read." if len(unread) > 1 else ""
-        raise SourceError(_sentence(unread[0]) + others)
+        raise SourceError(cannot_read(unread[0]) + others)
 
 
-def _sentence(skipped: Skipped) -> str:
+def cannot_read(skipped: Skipped) -> str:
     place = f"line {skipped.line} of " if skipped.line else ""
     return f"Cannot read {place}{skipped.source!r}. {skipped.detail}"

@@ -14,13 +14,14 @@ from dedup.sketch.words import normalise, word_spans
 # Nothing composes with an ASCII character that follows it, so these normalise independently.
 _BEYOND_ASCII = re.compile(r"[\x00-\x7f]?[^\x00-\x7f]+")
 _UNSPACED = re.compile(r"\S+")
+_IN_WORD = bytes(bytes([byte]).isalnum() for byte in range(256))
 _normalised = lru_cache(1 << 14)(normalise)
 
 
 def word_offsets(text: str) -> Array:
     """A row of start and end for each word. Words made from one character, as in ½, share it."""
     plain = normalise(text)
-    spans = _rows(word_spans(plain))
+    spans = _ascii_spans(plain) if plain.isascii() else _rows(word_spans(plain))
     if not len(spans):
         spans = _rows(found.span() for found in _UNSPACED.finditer(plain))
     if text.isascii():
@@ -33,6 +34,11 @@ def word_offsets(text: str) -> Array:
             ends[start], lengths[start] = end, len(_normalised(piece))
     origins = starts.repeat(lengths)
     return np.column_stack((origins[spans[:, 0]], ends[origins[spans[:, 1] - 1]]))
+
+
+def _ascii_spans(text: str) -> Array:
+    inside = np.frombuffer(f" {text} ".encode().translate(_IN_WORD), bool)
+    return np.flatnonzero(inside[1:] != inside[:-1]).reshape(-1, 2)
 
 
 def _rows(spans: Iterator[tuple[int, int]]) -> Array:

@@ -28,7 +28,9 @@ function markedText(query, only) {
   for (let start = 0, end = 1; start < owners.length; start = end++) {
     while (end < owners.length && owners[end] === owners[start]) end++;
     const piece = visible(characters.slice(start, end).join(""));
-    text.append(owners[start] ? passageMark(piece, owners[start]) : piece);
+    // What shows of a passage between two of a better source may be only punctuation.
+    const sliver = owners[start - 1] && owners[end] && !/[\p{L}\p{N}]/u.test(piece);
+    text.append(owners[start] && !sliver ? passageMark(piece, owners[start]) : piece);
   }
   return text;
 }

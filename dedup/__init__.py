@@ -13,7 +13,9 @@ from dedup.results import (
     Info,
     Match,
     Member,
+    Overlap,
     Pair,
+    Passage,
     Recommendation,
     Reported,
     Skipped,
@@ -22,16 +24,19 @@ from dedup.results import (
 from dedup.version import VERSION
 
 if TYPE_CHECKING:
+    from dedup.bloom import Bloom
     from dedup.diffing import diff
     from dedup.experiments.curves import CurvePoint, scurve
     from dedup.experiments.tuning import Tuning, tune
     from dedup.filtering import Verdict, filter
     from dedup.functions import compare, minhash, scan
     from dedup.index import Index
+    from dedup.profiling import Profile, profile
 
 __version__ = VERSION
 __all__ = [
     "Answer",
+    "Bloom",
     "Change",
     "Cluster",
     "Comparison",
@@ -43,7 +48,10 @@ __all__ = [
     "Info",
     "Match",
     "Member",
+    "Overlap",
     "Pair",
+    "Passage",
+    "Profile",
     "Recommendation",
     "Reported",
     "Skipped",
@@ -57,6 +65,7 @@ __all__ = [
     "diff",
     "filter",
     "minhash",
+    "profile",
     "scan",
     "scurve",
     "tune",
@@ -67,6 +76,9 @@ _HOMES = {
     "CurvePoint": "experiments.curves",
     "scurve": "experiments.curves",
     "Index": "index",
+    "Bloom": "bloom",
+    "Profile": "profiling",
+    "profile": "profiling",
     "diff": "diffing",
     "filter": "filtering",
     "Verdict": "filtering",

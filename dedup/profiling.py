@@ -10,7 +10,7 @@ from typing import NamedTuple, Unpack
 import numpy as np
 
 from dedup import sources
-from dedup.answers import _sentence
+from dedup.answers import cannot_read
 from dedup.corpus import as_paths
 from dedup.errors import SkipWarning, SourceError, warn
 from dedup.indexing.batches import batched_pieces, texts_of
@@ -98,10 +98,10 @@ def profile(
         crew.progress("reading", len(batch.lengths))
 
     if not lengths.counts:
-        cause = f" {_sentence(first_skips[0])}" if first_skips else ""
+        cause = f" {cannot_read(first_skips[0])}" if first_skips else ""
         raise SourceError(f"There is no document to profile: name other paths.{cause}")
     for each in first_skips:
-        warn(_sentence(each), SkipWarning)
+        warn(cannot_read(each), SkipWarning)
     return Profile(
         documents=lengths.counts.total(),
         empty=lengths.counts[0],

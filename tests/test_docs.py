@@ -24,7 +24,12 @@ def section(heading):
 
 
 def flags(command):
-    return {flag for each in command.params for flag in each.opts if flag.startswith("-")}
+    return {
+        flag
+        for each in command.params
+        for flag in (*each.opts, *each.secondary_opts)
+        if flag.startswith("-")
+    }
 
 
 def flags_in_tables(text):

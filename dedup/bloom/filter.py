@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Self, Unpack
 import numpy as np
 
 from dedup import sources
-from dedup.answers import _sentence
+from dedup.answers import cannot_read
 from dedup.bloom import bits, file
 from dedup.bloom.bits import LEAST_RATE, MOST_RATE, Shape
 from dedup.corpus import PathLike, as_paths
 from dedup.errors import SkipWarning, SourceError, StoreError, UsageError, warn
 from dedup.indexing.batches import Text, as_bytes, batched_pieces, texts_of
 from dedup.indexing.ids import UniqueIds
-from dedup.indexing.rebuild import _texts_in_use
+from dedup.indexing.rebuild import used_texts
 from dedup.parallel import Crew, Progress
 from dedup.ragged import Array, Ragged
 from dedup.results import Skipped
@@ -114,11 +114,11 @@ class Bloom:
             unread += [skipped for piece in batch for skipped in piece.skipped]
             if checked:  # held back in case they turn out to be the error
                 for skipped in unread:
-                    warn(_sentence(skipped), SkipWarning)
+                    warn(cannot_read(skipped), SkipWarning)
                 unread = []
             self._crew.progress("reading", len(counts))
         if unread:
-            raise SourceError(f"Nothing could be read. {_sentence(unread[0])}")
+            raise SourceError(f"Nothing could be read. {cannot_read(unread[0])}")
 
     def _counts(self, texts: Sequence[bytes]) -> list[tuple[float, int, int]]:
         hashes = _hashes(texts, self._header.shingling)
@@ -137,6 +137,6 @@ def _hashes(texts: Sequence[bytes], shingling: Shingling) -> Ragged:
 
 def _all_hashes(snapshot: Snapshot, crew: Crew, stage: str) -> Iterator[Array]:
     shingling = snapshot.settings.shingling
-    for hashes in crew.map(lambda batch: _hashes(batch[1], shingling), _texts_in_use(snapshot)):
+    for hashes in crew.map(lambda batch: _hashes(batch[1], shingling), used_texts(snapshot)):
         yield hashes.values
         crew.progress(stage, hashes.size)

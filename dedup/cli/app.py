@@ -8,11 +8,14 @@ import typer
 
 from dedup.cli.command import register
 from dedup.cli.commands import (
+    bloom,
     clustering,
     comparing,
     exporting,
     filtering,
     indexing,
+    passages,
+    profiling,
     querying,
     reporting,
     scurve,
@@ -47,6 +50,8 @@ register(
     exporting.export,
     filtering.filter,
     stored.recommend,
+    profiling.profile,
+    passages.passages,
     indexing.info,
     upkeep.remove,
     upkeep.check,
@@ -54,6 +59,7 @@ register(
     scurve.scurve,
     tuning.tune,
 )
+app.add_typer(bloom.app)
 
 
 def _show_version(wanted: bool) -> None:

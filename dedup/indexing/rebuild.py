@@ -31,7 +31,7 @@ def rebuild(database: Database, choices: Choices, crew: Crew) -> None:
             with writer_of(draft) as writer:
                 renumbering = np.full(old.text_count, -1)
                 for numbers, new_numbers in store_texts(
-                    writer, _texts_in_use(old), crew, "rebuilding"
+                    writer, used_texts(old), crew, "rebuilding"
                 ):
                     renumbering[numbers] = [-1 if each is None else each for each in new_numbers]
                 documents.copy(old.sql, writer.sql, renumbering)
@@ -49,10 +49,10 @@ def count_boilerplate_if_due(database: Database, crew: Crew) -> None:
 def _counted(settings: Settings, old: Snapshot, crew: Crew) -> Settings:
     size = sum(int(records["bytes"].sum()) for _, records in old.living_records())
     count = int(old.texts_in_use().sum())
-    return with_boilerplate(settings, lambda: (t for _, t in _texts_in_use(old)), count, size, crew)
+    return with_boilerplate(settings, lambda: (t for _, t in used_texts(old)), count, size, crew)
 
 
-def _texts_in_use(snapshot: Snapshot) -> Iterator[tuple[Array, list[bytes]]]:
+def used_texts(snapshot: Snapshot) -> Iterator[tuple[Array, list[bytes]]]:
     wanted = snapshot.texts_in_use()
     for numbers, records in snapshot.living_records():
         numbers, records = numbers[wanted[numbers]], records[wanted[numbers]]

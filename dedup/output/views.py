@@ -34,7 +34,7 @@ class View:
         return table(shown, self.flush_right)
 
 
-def _documents(ids: list[str], sources: list[str | None]) -> list[str]:
+def document_cells(ids: list[str], sources: list[str | None]) -> list[str]:
     """A file by its name, and a record as SOURCE:ID."""
     if ids == sources:
         return ids
@@ -57,23 +57,23 @@ def _cluster_cells(rows: Columns) -> Cells:
                 rows["keep"], each_distinct(score, rows["similarity"]), strict=True
             )
         ],
-        "document": _documents(rows["id"], rows["source"]),
+        "document": document_cells(rows["id"], rows["source"]),
     }
 
 
 def _match_cells(rows: Columns) -> Cells:
     return {
         "similarity": each_distinct(score, rows["similarity"]),
-        "query": _documents(rows["query"], rows["query_source"]),
-        "match": _documents(rows["id"], rows["source"]),
+        "query": document_cells(rows["query"], rows["query_source"]),
+        "match": document_cells(rows["id"], rows["source"]),
     }
 
 
 def _pair_cells(rows: Columns) -> Cells:
     return {
         "similarity": each_distinct(score, rows["similarity"]),
-        "a": _documents(rows["a"], rows["a_source"]),
-        "b": _documents(rows["b"], rows["b_source"]),
+        "a": document_cells(rows["a"], rows["a_source"]),
+        "b": document_cells(rows["b"], rows["b_source"]),
     }
 
 
@@ -91,15 +91,15 @@ def _comparison_cells(rows: Columns) -> Cells:
         "similarity": list(map(score, rows["similarity"])),
         "share of A in B": list(map(score, rows["containment_a"])),
         "share of B in A": list(map(score, rows["containment_b"])),
-        "shared shingles": _counts(rows["shared"]),
-        "shingles in A": _counts(rows["shingles_a"]),
-        "shingles in B": _counts(rows["shingles_b"]),
+        "shared shingles": count_cells(rows["shared"]),
+        "shingles in A": count_cells(rows["shingles_a"]),
+        "shingles in B": count_cells(rows["shingles_b"]),
     }
 
 
 def _info_cells(rows: Columns) -> Cells:
     return {
-        **{name: _counts(rows[name]) for name in ("documents", "distinct", "empty", "skipped")},
+        **{name: count_cells(rows[name]) for name in ("documents", "distinct", "empty", "skipped")},
         **{name: list(map(str, rows[name])) for name in ("unit", "k")},
         "stem": [language or "none" for language in rows["stem"]],
         **{name: list(map(str, rows[name])) for name in ("threshold", "bands", "rows")},
@@ -112,10 +112,10 @@ def _info_cells(rows: Columns) -> Cells:
 
 def _setting_cells(rows: Columns) -> Cells:
     cells = {
-        "rows": _counts(rows["rows"]),
-        "bands": _counts(rows["bands"]),
+        "rows": count_cells(rows["rows"]),
+        "bands": count_cells(rows["bands"]),
         "recall": list(map(percent, rows["recall"])),
-        "bytes/document": _counts(rows["bytes_per_document"]),
+        "bytes/document": count_cells(rows["bytes_per_document"]),
     }
     if None not in rows["index_bytes"]:
         cells["candidates/document"] = [f"{n:,.1f}" for n in rows["candidates_per_document"]]
@@ -126,7 +126,7 @@ def _setting_cells(rows: Columns) -> Cells:
 def _dropped_cells(rows: Columns) -> Cells:
     return {
         "threshold": [f"{threshold:.2f}" for threshold in rows["threshold"]],
-        "dropped": _counts(rows["dropped"]),
+        "dropped": count_cells(rows["dropped"]),
         "share": [f"{share:.1%}" for share in rows["share"]],
     }
 
@@ -135,7 +135,7 @@ def _ignored(lines: tuple[str, ...]) -> str:
     return f"{counted(len(lines), 'line')}, which --ignored lists" if lines else "no lines"
 
 
-def _counts(column: list[int]) -> list[str]:
+def count_cells(column: list[int]) -> list[str]:
     return [f"{count:,}" for count in column]
 
 

@@ -26,7 +26,7 @@ from dedup.errors import UsageError
 from dedup.output.columns import columns_of
 from dedup.output.table import Cells
 from dedup.output.text import counted, score, size
-from dedup.output.views import View, _counts, _documents
+from dedup.output.views import View, count_cells, document_cells
 from dedup.results import Columns
 
 if TYPE_CHECKING:
@@ -38,9 +38,9 @@ _BATCH_ROWS = 1000
 def _overlap_cells(rows: Columns) -> Cells:
     return {
         "share": list(map(score, rows["share"])),
-        "seen": _counts(rows["seen"]),
-        "shingles": _counts(rows["shingles"]),
-        "document": _documents(rows["id"], rows["source"]),
+        "seen": count_cells(rows["seen"]),
+        "shingles": count_cells(rows["shingles"]),
+        "document": document_cells(rows["id"], rows["source"]),
     }
 
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack, cast
 
 from dedup import sources
 from dedup.answers import answer, queries_in
@@ -41,6 +41,9 @@ from dedup.settings import (
 )
 from dedup.sketch.words import decode
 from dedup.store.database import Database
+
+if TYPE_CHECKING:
+    from dedup.store.shards import ShardedSnapshot
 
 PathLike = str | os.PathLike[str]
 
@@ -183,6 +186,13 @@ class Corpus:
         rule = self._cluster_rule(threshold, linkage, keep, prefer)
         listed = None if drop is None else os.fspath(drop)
         with self._database.snapshot() as snapshot:
+            if self._crew.remote:
+                from dedup.distributed.exporting import export_remotely
+
+                files, roots = cast("ShardedSnapshot", snapshot).files, snapshot.readings()
+                return export_remotely(
+                    files, roots, self._base, os.fspath(folder), rule, listed, self._crew
+                )
             return export(snapshot, self._base, os.fspath(folder), rule, listed, self._crew)
 
     def text(self, id: str, *, source: PathLike | None = None) -> str:

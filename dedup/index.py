@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 from types import TracebackType
-from typing import Self, Unpack
+from typing import Any, Self, Unpack
 
 from dedup.corpus import Corpus, PathLike, as_paths, as_strings
 from dedup.errors import StoreError, UsageError
@@ -27,7 +27,8 @@ class Index(Corpus):
     """A corpus that can be searched for near-duplicates. Any thread may query it.
 
     Opens the file at `path`, or creates it unless `create` is false. Without a path the index
-    lives in memory. A setting that is left out is the stored one, or else the default.
+    lives in memory. A setting that is left out is the stored one, or else the default. With a
+    Dask `client`, `path` is the folder of a sharded index, and the work is done by its workers.
     """
 
     def __init__(
@@ -37,21 +38,37 @@ class Index(Corpus):
         workers: int | None = None,
         create: bool = True,
         progress: Progress | None = None,
+        client: Any = None,
         **settings: Unpack[Shaping],
     ) -> None:
         choices = Choices.of(settings)
         self._crew = Crew.of(workers, progress)
         self._created = False
+        self._use(client, choices)
+        if path is None and client is not None:
+            raise UsageError("Workers cannot see an index in memory: name a folder for it.")
         if path is None:
             self._database = PrivateDatabase(choices.for_new_index(), on_disk=False)
             self._base = Path.cwd()
         else:
             self._open(os.fspath(path), choices, create)
 
+    def _use(self, client: Any, choices: Choices) -> None:
+        self._choices = choices
+        if client is not None:
+            from dedup.distributed.connecting import check_workers
+            from dedup.distributed.solving import Solver
+
+            check_workers(client)
+            self._crew = self._crew._replace(remote=Solver(client))
+
     def _open(self, shown: str, choices: Choices, create: bool) -> None:
         if not shown:
             raise UsageError("The index's path is empty: name a file, such as dedup.db.")
         path = Path(os.path.realpath(shown))
+        if self._crew.remote or path.is_dir():
+            self._open_sharded(path, shown, create)
+            return
         if databases.is_missing(path):
             if not create:
                 raise StoreError(
@@ -66,18 +83,47 @@ class Index(Corpus):
             self.close()
             raise
 
+    def _open_sharded(self, folder: Path, shown: str, create: bool) -> None:
+        from dedup.store import manifest
+        from dedup.store.sharded import ShardedDatabase
+
+        if folder.is_file():
+            raise StoreError(
+                f"{shown} is one file, and a scheduler works on a sharded index: name a folder "
+                "with --index, or leave out --scheduler."
+            )
+        self._database, self._base = ShardedDatabase(folder, shown), folder.parent
+        if create and self._crew.remote and not manifest.read(folder, shown):
+            self._choices.for_new_index()  # the first `sync` makes the index
+            return
+        self._choices.check_against(self._settings(), self._database.subject)
+        if self._crew.remote:
+            from dedup.distributed.connecting import check_visible
+
+            check_visible(self._crew.remote.client, [folder / manifest.NAME])
+
     @classmethod
     def temporary(
         cls,
         *,
         workers: int | None = None,
         progress: Progress | None = None,
+        client: Any = None,
         **settings: Unpack[Shaping],
     ) -> Self:
         """An index that spills into the temporary folder and leaves nothing behind."""
         index = cls.__new__(cls)
         index._crew, index._created, index._base = Crew.of(workers, progress), False, Path.cwd()
-        index._database = PrivateDatabase(Choices.of(settings).for_new_index(), on_disk=True)
+        index._use(client, Choices.of(settings))
+        new = index._choices.for_new_index()
+        if client is None:
+            index._database = PrivateDatabase(new, on_disk=True)
+        else:
+            from dedup.distributed.connecting import scratch_folder
+            from dedup.store.sharded import ShardedDatabase
+
+            folder = scratch_folder(client)
+            index._database = ShardedDatabase(folder, str(folder), temporary=True)
         return index
 
     def close(self) -> None:
@@ -99,6 +145,12 @@ class Index(Corpus):
 
     def sync(self, *paths: PathLike, **reading: Unpack[Reading]) -> Summary:
         """Read the new and changed files under these paths, and forget those that are gone."""
+        if self._crew.remote:
+            from dedup.distributed.building import build
+
+            return build(
+                self._database, self._choices, as_paths(paths), reading, self._base, self._crew
+            )
         done = sync(self._database, as_paths(paths), reading, self._base, self._crew)
         count_boilerplate_if_due(self._database, self._crew)
         return done

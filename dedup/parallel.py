@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain, islice
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from dedup.settings import check_count
 
@@ -54,6 +54,8 @@ class Crew(NamedTuple):
 
     workers: int = 1
     progress: Progress = no_progress
+    remote: Any = None
+    """A `search.links.Remote`, if other machines are to find the links."""
 
     @classmethod
     def of(cls, workers: int | None, progress: Progress | None = None) -> "Crew":

@@ -13,6 +13,7 @@ from dedup.sketch.kernels.reference import GOLDEN, mix64
 from dedup.store import invariants
 from dedup.store.faults import DamageError
 from dedup.store.runs import Kind
+from dedup.store.shards import ShardedSnapshot
 from dedup.store.snapshot import Snapshot
 from dedup.store.texts import Blocks, verified
 
@@ -22,6 +23,13 @@ _REBUILD = "`dedup rebuild` mends this from the stored texts."
 
 def check(snapshot: Snapshot, crew: Crew) -> list[str]:
     """What is wrong, each with its remedy. Later steps rely on what the earlier ones verify."""
+    if isinstance(snapshot, ShardedSnapshot):
+        shards = zip(snapshot.files, snapshot.shards, strict=True)
+        return [
+            f"The shard {file.name} is damaged. Delete it, and run `dedup index` again."
+            for file, shard in shards
+            if check(shard, crew)
+        ]
     if broken := invariants.of_file(snapshot.sql) or invariants.of_tables(snapshot.sql):
         return [f"{problem}. {_RESTORE}" for problem in broken]
     try:

@@ -32,7 +32,7 @@ def add(database: Database, entries: Entries, crew: Crew) -> Summary:
         latest = (dict(batch) for batch in batched(_weighed(entries, items)))
         batches = ((list(batch), list(batch.values())) for batch in latest)
         for ids, texts in store_texts(writer, batches, crew):
-            removed += documents.forget(sql, documents.in_library(sql, ids))
+            removed += documents.forget(sql, writer.snapshot.in_library(ids))
             documents.put(sql, documents.room_in_library(sql, len(ids)), ids, texts)
             added += len(ids)
             empty += texts.count(None)

@@ -9,7 +9,6 @@ import numpy as np
 from dedup.errors import SourceError, UsageError
 from dedup.indexing.roots import lineage
 from dedup.sources import source_name
-from dedup.store import documents
 from dedup.store.schema import POSITION_BITS
 from dedup.store.snapshot import Snapshot, StoredSource
 
@@ -32,7 +31,7 @@ def text_of(
 ) -> bytes:
     if not isinstance(id_, str):
         raise UsageError(f"An id must be a string, not {id_!r}: convert it with str().")
-    exact = documents.in_source(snapshot.sql, id_, os.fspath(source)) if source is not None else []
+    exact = snapshot.in_source(id_, os.fspath(source)) if source is not None else []
     within = None if source is None else os.fspath(source)
     numbers = exact or list(find_documents(snapshot, [id_], within, base).values())
     if not numbers:
@@ -68,7 +67,7 @@ def _matching(
 ) -> dict[str, int]:
     holders: dict[str, list[tuple[str, int]]] = {}
     wanted = {id_ for some in readings.values() for _, id_ in some}
-    for number, id_, source in documents.with_ids(snapshot.sql, list(wanted)):
+    for number, id_, source in snapshot.with_ids(list(wanted)):
         if within is None or number >> POSITION_BITS in within:
             holders.setdefault(id_, []).append((source, number))
     found = {}

@@ -1,20 +1,20 @@
 """Buckets: the groups of two or more texts that share a band key."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from dedup.parallel import Crew
-from dedup.ragged import Array, Ragged, groups, joined, slices
+from dedup.ragged import Array, Ragged, joined, slices
 from dedup.search.routes import bands_serve
 from dedup.search.verify import TILE_BYTES, stored_sets
 from dedup.seen import Seen
 from dedup.sketch.kernels.reference import GOLDEN, mix64
 from dedup.sketch.scurve import LOWEST_BANDED_THRESHOLD, choose_banding
 from dedup.sketch.signatures import sketch
-from dedup.store import runs
+from dedup.store.collisions import Collisions
 from dedup.store.database import PrivateDatabase
-from dedup.store.runs import KEY_BITS, OFFSET_BITS, Kind, Run
+from dedup.store.runs import KEY_BITS, KeyRange, Kind, Located
 from dedup.store.snapshot import Snapshot
 from dedup.store.sql import Sql
 from dedup.store.texts import Blocks
@@ -24,53 +24,34 @@ from dedup.store.writer import RunBuffer
 def find_buckets(snapshot: Snapshot, threshold: float, crew: Crew) -> Ragged:
     """The text numbers of each bucket. Erased texts may be among them."""
     if bands_serve(snapshot.settings, threshold):
-        return buckets_in(snapshot.sql, snapshot.runs(Kind.BANDS), crew)
+        return buckets_in(snapshot.located(Kind.BANDS), crew)
     scratch = PrivateDatabase(snapshot.settings, on_disk=True)
     try:
         with scratch.writing() as sql:
             numbers = _band_again(snapshot, threshold, sql, crew)
-            places = buckets_in(sql, runs.list_runs(sql, Kind.BANDS), crew)
+            places = buckets_in(Snapshot(sql, scratch.cache).located(Kind.BANDS), crew)
     finally:
         scratch.close()
     return Ragged(numbers[places.values], places.offsets)
 
 
-def buckets_in(sql: Sql, stored: Sequence[Run], crew: Crew) -> Ragged:
-    """Merge the runs one range of keys at a time. Buckets of the same texts count once."""
-    text_bits = max([OFFSET_BITS, *(run.stop.bit_length() for run in stored)])
+def buckets_in(
+    located: Sequence[Located], crew: Crew, ranges: Sequence[KeyRange] | None = None
+) -> Ragged:
+    collisions = Collisions(located)
+    return distinct_buckets(
+        crew.map(collisions.among, map(collisions.read, ranges or collisions.ranges))
+    )
 
-    def collide(parts: list[Array]) -> tuple[Ragged, Array]:
-        buckets = _colliding(_merged(parts, stored, text_bits), text_bits)
-        return buckets, np.add.reduceat(mix64(buckets.values + GOLDEN), buckets.offsets[:-1])
 
-    key_ranges = runs.key_ranges(stored, text_bits - OFFSET_BITS)
-    tasks = ([runs.read_range(sql, run, keys) for run in stored] for keys in key_ranges)
+def distinct_buckets(parts: Iterable[Ragged]) -> Ragged:
+    """Close texts share many bands. Buckets of the same texts count once."""
     seen, found = Seen(), []
-    for buckets, fingerprints in crew.map(collide, tasks):
+    for buckets in parts:
         if buckets.size:
+            fingerprints = np.add.reduceat(mix64(buckets.values + GOLDEN), buckets.offsets[:-1])
             found.append(buckets.take(seen.add(fingerprints).nonzero()[0]))
     return Ragged.stack(found, np.uint32)
-
-
-def _merged(parts: list[Array], stored: Sequence[Run], text_bits: int) -> Array:
-    """Keys above text numbers, sorted. The key bits that fall off the top are equal in a range."""
-    widened = []
-    for entries, run in zip(parts, stored, strict=True):
-        if text_bits > OFFSET_BITS:
-            entries = entries >> OFFSET_BITS << text_bits | entries & runs.MAX_SPAN - 1
-        widened.append(entries + run.first)
-    merged = joined(widened, np.uint64)
-    if len(parts) > 1:
-        merged.sort()
-    return merged
-
-
-def _colliding(entries: Array, text_bits: int) -> Ragged:
-    keys = entries >> text_bits
-    same = np.zeros(len(keys) + 1, bool)
-    np.equal(keys[1:], keys[:-1], out=same[1:-1])
-    shared = entries[same[1:] | same[:-1]]
-    return Ragged((shared & (1 << text_bits) - 1).astype(np.uint32), groups(shared >> text_bits))
 
 
 def _band_again(snapshot: Snapshot, threshold: float, sql: Sql, crew: Crew) -> Array:

@@ -5,22 +5,24 @@ Each round passes over such texts, and the next takes up those for which the gue
 """
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import count, groupby
 from operator import itemgetter
 
 import numpy as np
 
 from dedup.parallel import Crew
-from dedup.ragged import Array, find, groups, pack, slices
+from dedup.ragged import Array, Ragged, find, firsts, groups, pack, slices
 from dedup.results import Cluster, Columns, Member
-from dedup.search.links import NO_QUOTA, Linker, Links
-from dedup.search.ranking import Ranking
-from dedup.settings import ClusterRule
+from dedup.search.links import NO_QUOTA, Linker, Links, Remote
+from dedup.search.ranking import Labels, Ranking
+from dedup.settings import ClusterRule, Linkage
 from dedup.sketch.kernels import kernels
 from dedup.store.snapshot import Snapshot
 
 FIRST_QUOTA = 4
 ROWS_AT_ONCE = 1 << 16
+_MEMBER = np.dtype([("document", "i8"), ("order", "i8"), ("similarity", "f8"), ("identical", "?")])
 
 
 def cluster_columns(snapshot: Snapshot, rule: ClusterRule, crew: Crew) -> Iterator[Columns]:
@@ -28,9 +30,18 @@ def cluster_columns(snapshot: Snapshot, rule: ClusterRule, crew: Crew) -> Iterat
 
     Beside the public columns, "document" has the stored number of each member.
     """
-    linker = Linker(snapshot, rule.threshold, rule.order, crew)
-    keepers, links = _stars(linker) if rule.linkage == "star" else _components(linker)
-    return _columns(snapshot, linker.ranking, keepers, _to_keepers(linker, keepers, links))
+    remote: Remote | None = crew.remote
+    solve = partial(_solve, linkage=rule.linkage)
+    if remote:
+        parts = remote.solve(snapshot, rule.threshold, rule.order, solve, crew)
+    else:
+        parts = [solve(Linker.of_all(snapshot, rule.threshold, rule.order, crew))]
+    return _columns(Labels(snapshot), Ragged.stack(parts, _MEMBER))
+
+
+def _solve(linker: Linker, linkage: Linkage) -> Ragged:
+    keepers, links = _stars(linker) if linkage == "star" else _components(linker)
+    return _members(linker.ranking, keepers, _to_keepers(linker, keepers, links))
 
 
 def _quotas() -> Iterator[int]:
@@ -68,33 +79,37 @@ def _to_keepers(linker: Linker, keepers: Array, links: Links) -> Array:
     return similarities
 
 
-def _columns(
-    snapshot: Snapshot, ranking: Ranking, keepers: Array, similarities: Array
-) -> Iterator[Columns]:
-    documents = ranking.documents
-    texts = documents.owners
+def _members(ranking: Ranking, keepers: Array, similarities: Array) -> Ragged:
+    """The members of each cluster: the keeper, then by similarity, then in keep order."""
+    texts = ranking.documents.owners
     sizes = np.bincount(keepers[texts], minlength=len(keepers))
-    listed = np.flatnonzero(sizes > 1)
-    listed = listed[np.lexsort((ranking.source_order[documents.offsets[listed]], -sizes[listed]))]
-    numbers = np.zeros(len(keepers), np.int64)
-    numbers[listed] = np.arange(1, len(listed) + 1)
-
     # Documents stand in keep order within a text, and a keeper's text before its cluster's others.
-    rows = np.flatnonzero(numbers[keepers][texts])
-    rows = rows[np.lexsort((-similarities[texts[rows]], numbers[keepers][texts[rows]]))]
-    cuts = groups(keepers[texts[rows]])
-    for part in slices(np.diff(cuts), ROWS_AT_ONCE):
-        some = rows[cuts[part.start] : cuts[part.stop]]
-        own, keeper = texts[some], keepers[texts[some]]
-        ids, sources = ranking.labels(snapshot, some)
+    rows = np.flatnonzero(sizes[keepers][texts] > 1)
+    rows = rows[np.lexsort((-similarities[texts[rows]], keepers[texts[rows]]))]
+    own = texts[rows]
+    members = np.empty(len(rows), _MEMBER)
+    members["document"], members["order"] = (
+        ranking.documents.values[rows],
+        ranking.source_order[rows],
+    )
+    members["similarity"], members["identical"] = similarities[own], own == keepers[own]
+    return Ragged(members, groups(keepers[own]))
+
+
+def _columns(labels: Labels, clusters: Ragged) -> Iterator[Columns]:
+    sizes = clusters.lengths
+    listed = np.lexsort((clusters.values["order"][clusters.offsets[:-1]], -sizes))
+    for part in slices(sizes[listed], ROWS_AT_ONCE):
+        some = clusters.take(listed[part])
+        ids, sources = labels.of(some.values["document"])
         yield {
-            "cluster": numbers[keeper].tolist(),
+            "cluster": (some.owners + part.start + 1).tolist(),
             "id": ids,
             "source": sources,
-            "keep": (some == documents.offsets[keeper]).tolist(),
-            "similarity": similarities[own].tolist(),
-            "identical": (own == keeper).tolist(),
-            "document": documents.values[some].tolist(),
+            "keep": firsts(some.owners).tolist(),
+            **{
+                name: some.values[name].tolist() for name in ("similarity", "identical", "document")
+            },
         }
 
 

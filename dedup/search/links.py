@@ -1,19 +1,21 @@
 """Links: the pairs of stored texts that share a bucket and pass the exact check."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from dedup.parallel import Crew
 from dedup.ragged import Array, Ragged, distinct, joined, pack, unpack
 from dedup.search.buckets import find_buckets
-from dedup.search.ranking import rank
+from dedup.search.ranking import Ranking, involved, rank
 from dedup.search.verify import among_stored
 from dedup.settings import KeepOrder
 from dedup.sketch.kernels import Graph, kernels
 from dedup.sketch.scurve import least_agreement
 from dedup.store.snapshot import Snapshot
+
+Solved = TypeVar("Solved")
 
 NO_QUOTA = 1 << 32
 _PAIRS_AT_ONCE = 1 << 21
@@ -34,10 +36,17 @@ class Links(NamedTuple):
 class Linker:
     """Gives out each link at most once. Texts go by their rank."""
 
-    def __init__(self, snapshot: Snapshot, threshold: float, order: KeepOrder, crew: Crew) -> None:
-        self._snapshot, self._threshold, self._crew = snapshot, threshold, crew
+    @classmethod
+    def of_all(cls, snapshot: Snapshot, threshold: float, order: KeepOrder, crew: Crew) -> "Linker":
         buckets = find_buckets(snapshot, threshold, crew)
-        self.ranking = rank(snapshot, buckets.values, order)
+        ranking = rank(snapshot, *involved(snapshot, buckets.values), order)
+        return cls(snapshot, ranking, buckets, threshold, crew)
+
+    def __init__(
+        self, snapshot: Snapshot, ranking: Ranking, buckets: Ragged, threshold: float, crew: Crew
+    ) -> None:
+        self._snapshot, self._threshold, self._crew = snapshot, threshold, crew
+        self.ranking = ranking
         self.count = len(self.ranking.texts)
         self.expanded = np.zeros(self.count, np.uint8)
         """Whether all links of a text have been given out."""
@@ -83,3 +92,16 @@ class Linker:
         members = Ragged(members.values[by_label], members.offsets)
         self._graph = self._graph_of(members, labels.astype(np.uint32))
         return distinct(members.values)
+
+
+class Remote(Protocol):
+    """Other machines, which cut a corpus into parts that no link crosses and solve each."""
+
+    def solve(
+        self,
+        snapshot: Snapshot,
+        threshold: float,
+        order: KeepOrder,
+        solve: Callable[[Linker], Solved],
+        crew: Crew,
+    ) -> list[Solved]: ...

@@ -25,22 +25,30 @@ class Ranking(NamedTuple):
     """The numbers of each text's documents, in keep order."""
     source_order: Array
     """Beside `documents.values`: sorts them by source, then position, then id."""
-    source_names: dict[int, str | None]
 
-    def labels(self, snapshot: Snapshot, rows: Array) -> tuple[list[str], list[str | None]]:
-        """The id and the source of each of `documents.values[rows]`."""
-        numbers, which = renumbered(self.documents.values[rows])
-        ids = np.array(snapshot.ids(numbers), object)
+
+class Labels:
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._snapshot = snapshot
+        self._names = {source.number: source.name or None for source in snapshot.sources()}
+
+    def of(self, documents: Array) -> tuple[list[str], list[str | None]]:
+        """The id and the source of each."""
+        numbers, which = renumbered(documents)
+        ids = np.array(self._snapshot.ids(numbers), object)
         sources, owners = renumbered(unpack(numbers)[0])
-        names = np.array([self.source_names[source] for source in sources.tolist()], object)
+        names = np.array(list(map(self._names.get, sources.tolist())), object)
         return ids[which].tolist(), names[owners[which]].tolist()
 
 
-def rank(snapshot: Snapshot, in_buckets: Array, order: KeepOrder) -> Ranking:
-    """Rank the texts that are in a bucket or in several documents."""
-    numbers, owned = _involved(snapshot, in_buckets)
+def rank(snapshot: Snapshot, numbers: Array, owned: Array, order: KeepOrder) -> Ranking:
+    """Rank these documents and the texts that they have."""
     texts, text_of = renumbered(owned)
     columns = _columns(snapshot, texts)
+    if snapshot.has_copies:  # They share all their buckets, so one can stand for all.
+        digests = np.ascontiguousarray(columns["digest"]).view("V16").ravel()
+        _, originals, which = np.unique(digests, return_index=True, return_inverse=True)
+        text_of = originals[which][text_of]
     sources = sorted(snapshot.sources(), key=lambda source: source.name)
     sources.insert(0, StoredSource(LIBRARY, "", None, 0))
     source_of, source_order = _source_order(snapshot, numbers, sources)
@@ -59,8 +67,9 @@ def rank(snapshot: Snapshot, in_buckets: Array, order: KeepOrder) -> Ranking:
     # The first document of each text gives the text its rank.
     by_text = np.sort(pack(text_of[in_order], np.arange(len(in_order))))
     grouped, turns = unpack(by_text)
-    ranked = turns[firsts(grouped)].argsort()
-    rows = Ragged(in_order[turns], groups(grouped)).take(ranked)
+    by_rank = turns[firsts(grouped)].argsort()
+    rows = Ragged(in_order[turns], groups(grouped)).take(by_rank)
+    ranked = grouped[firsts(grouped)][by_rank]
     return Ranking(
         texts[ranked],
         columns["shingles"][ranked],
@@ -68,11 +77,11 @@ def rank(snapshot: Snapshot, in_buckets: Array, order: KeepOrder) -> Ranking:
         columns["places"][ranked],
         Ragged(numbers[rows.values], rows.offsets),
         source_order[rows.values],
-        {source.number: source.name or None for source in sources},
     )
 
 
-def _involved(snapshot: Snapshot, in_buckets: Array) -> tuple[Array, Array]:
+def involved(snapshot: Snapshot, in_buckets: Array) -> tuple[Array, Array]:
+    """The documents whose text is in a bucket or in another document, and their texts."""
     wanted = np.zeros(snapshot.text_count, bool)
     wanted[in_buckets] = True
     numbers, texts = [], []
@@ -85,7 +94,9 @@ def _involved(snapshot: Snapshot, in_buckets: Array) -> tuple[Array, Array]:
 
 
 def _columns(snapshot: Snapshot, texts: Array) -> dict[str, Array]:
-    kinds = {name: stored.RECORD[name] for name in ("shingles", "characters", "signature")}
+    kinds = {
+        name: stored.RECORD[name] for name in ("digest", "shingles", "characters", "signature")
+    }
     columns = {name: np.empty(len(texts), kind) for name, kind in kinds.items()}
     places = np.empty(len(texts), [(name, stored.RECORD[name]) for name in stored.PLACE])
     for start in range(0, len(texts), stored.RECORDS_AT_ONCE):

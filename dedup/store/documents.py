@@ -12,12 +12,11 @@ from dedup.settings import Reading
 from dedup.store import schema
 from dedup.store.faults import DamageError
 from dedup.store.snapshot import StoredSource
-from dedup.store.sql import Sql, restored, storable
+from dedup.store.sql import Sql, restored
 
 STREAM = "stream"
 """The stamp of a source that no walk will meet again, and that is therefore never gone."""
 _OF_SOURCES = "{wanted} CROSS JOIN TABLE ON number >= value << 32 AND number < (value + 1) << 32"
-_IN_LIBRARY = f"number < {1 << schema.POSITION_BITS}"
 
 TextNumbers = Sequence[int | None]
 """None stands for a blank text."""
@@ -76,41 +75,13 @@ def count(sql: Sql, sources: Sequence[int]) -> int:
     return int(sql.among(f"SELECT count(*) FROM ({_numbers_in('documents')})", sources)[0][0])
 
 
-def in_library(sql: Sql, ids: Sequence[str]) -> list[int]:
-    statement = f"SELECT number FROM documents INDEXED BY library_by_id WHERE {_IN_LIBRARY}"
-    return [number for (number,) in sql.matching(statement + " AND id IN ({names})", ids)]
-
-
-def in_source(sql: Sql, id_: str, source: str) -> list[int]:
-    """As a source's exact name, "" stands for the library."""
-    if not source and (added := in_library(sql, [id_])):
-        return added
-    statement = (
-        "SELECT documents.number FROM sources CROSS JOIN documents ON documents.number "
-        "BETWEEN sources.number << 32 AND ((sources.number + 1) << 32) - 1 "
-        "WHERE name = ? AND id = ?"
-    )
-    return [number for (number,) in sql.rows(statement, storable(source), storable(id_))]
-
-
 def room_in_library(sql: Sql, count: int) -> range:
-    first = sql.value(f"SELECT coalesce(max(number), 0) + 1 FROM documents WHERE {_IN_LIBRARY}")
+    first = sql.value(
+        f"SELECT coalesce(max(number), 0) + 1 FROM documents WHERE {schema.IN_LIBRARY}"
+    )
     if first + count > 1 << schema.POSITION_BITS:
         raise StoreError("Over 4 billion documents have been added: start a new index.")
     return range(first, first + count)
-
-
-def with_ids(sql: Sql, ids: Sequence[str]) -> list[tuple[int, str, str]]:
-    """The number, id and source of each document with one of these ids. Files take a scan."""
-    added = f"SELECT number, id, '' FROM documents INDEXED BY library_by_id WHERE {_IN_LIBRARY}"
-    read = (
-        "SELECT documents.number, id, name FROM documents CROSS JOIN sources "
-        f"ON sources.number = documents.number >> 32 WHERE documents.number >= {1 << 32}"
-    )
-    rows = [
-        row for each in (added, read) for row in sql.matching(each + " AND id IN ({names})", ids)
-    ]
-    return [(number, restored(id_), restored(name)) for number, id_, name in rows]
 
 
 def copy(old: Sql, new: Sql, renumbering: Array) -> None:

@@ -51,6 +51,13 @@ class Run(NamedTuple):
         return _bits_to_cut(self.entries, _PAGE_ENTRIES)
 
 
+class Located(NamedTuple):
+    """A run and the file that holds it."""
+
+    sql: Sql
+    run: Run
+
+
 class KeyRange(NamedTuple):
     """The keys whose top `bits` bits are `prefix`."""
 
@@ -150,12 +157,12 @@ class RunCache:
 class Hits:
     """Where some keys stand in some runs. A key may have very many texts, so take them in parts."""
 
-    def __init__(self, sql: Sql, cache: RunCache, runs: Sequence[Run], keys: Array) -> None:
+    def __init__(self, cache: RunCache, runs: Sequence[Located], keys: Array) -> None:
         order = keys.argsort()  # searching in order stays in the cache
         lowest = keys[order] << OFFSET_BITS
         highest = lowest | MAX_SPAN - 1
-        self._runs = runs
-        self._entries = [cache.entries_near(sql, run, keys) for run in runs]
+        self._runs = [run for _, run in runs]
+        self._entries = [cache.entries_near(sql, run, keys) for sql, run in runs]
         self._starts, self._lengths = np.empty((2, len(runs), len(keys)), np.int64)
         for at, entries in enumerate(self._entries):
             self._starts[at, order] = entries.searchsorted(lowest)

@@ -29,6 +29,7 @@ POSITION_BITS = 32
 """A document's number is its source's number, shifted by this, plus its position there."""
 LIBRARY = 0
 """The source of the documents that came from no file."""
+IN_LIBRARY = f"number < {1 << POSITION_BITS}"
 
 metadata = MetaData()
 

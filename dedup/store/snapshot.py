@@ -1,7 +1,7 @@
 """Everything that a search reads, from one consistent state of the index."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +12,8 @@ from dedup.results import Skipped
 from dedup.settings import Reading
 from dedup.store import runs, schema, texts
 from dedup.store.faults import DamageError
-from dedup.store.runs import Hits, Kind, Run, RunCache
-from dedup.store.sql import Sql, restored
+from dedup.store.runs import Hits, Kind, Located, Run, RunCache
+from dedup.store.sql import Sql, restored, storable
 from dedup.store.texts import Blocks
 
 _TEXTS_AT_ONCE = 1 << 17
@@ -53,6 +53,9 @@ class Counts(NamedTuple):
 
 
 class Snapshot:
+    has_copies = False
+    """Whether one text may be stored under several numbers."""
+
     def __init__(self, sql: Sql, cache: RunCache) -> None:
         self.sql = sql
         self._cache = cache
@@ -68,8 +71,11 @@ class Snapshot:
         self._cache.keep_only(kind, current)
         return current
 
+    def located(self, kind: Kind) -> list[Located]:
+        return [Located(self.sql, run) for run in self.runs(kind)]
+
     def look_up(self, kind: Kind, keys: Array) -> Hits:
-        return Hits(self.sql, self._cache, self.runs(kind), keys)
+        return Hits(self._cache, self.located(kind), keys)
 
     def records(self, numbers: Array) -> Array:
         """The records of these sorted texts."""
@@ -103,8 +109,24 @@ class Snapshot:
         )
         for start in range(0, self.text_count, _TEXTS_AT_ONCE):
             [row] = self.sql.rows(statement, start, min(start + _TEXTS_AT_ONCE, self.text_count))
-            numbers, owned = (np.fromstring(cells or "", np.int64, sep=",") for cells in row)
-            yield numbers, owned
+            yield _numbers(row[0]), _numbers(row[1])
+
+    def documents_with(self, texts: Array) -> tuple[Array, Array]:
+        """As `documents_by_text`, for some texts."""
+        [row] = self.sql.among(
+            "SELECT group_concat(number), group_concat(text) FROM {wanted} "
+            "CROSS JOIN documents ON text = value",
+            texts,
+        )
+        return _numbers(row[0]), _numbers(row[1])
+
+    def first_documents(self) -> Array:
+        """Of each source that has any."""
+        firsts = self.sql.rows(
+            "SELECT (SELECT min(number) FROM documents WHERE number >= sources.number << 32) "
+            "FROM sources"
+        )
+        return distinct(np.array([first for (first,) in firsts if first is not None], np.int64))
 
     def texts_in_use(self) -> Array:
         """For each text number, whether a document has it."""
@@ -131,6 +153,40 @@ class Snapshot:
         records = self.records(wanted)
         found = dict(zip(wanted.tolist(), self.blocks(records).texts(records), strict=True))
         return [found.get(number, b"") for number in numbers.tolist()]
+
+    def with_ids(self, ids: Sequence[str]) -> list[tuple[int, str, str]]:
+        """The number, id and source of each document with one of these ids. Files take a scan."""
+        added = (
+            "SELECT number, id, '' FROM documents INDEXED BY library_by_id "
+            f"WHERE {schema.IN_LIBRARY}"
+        )
+        read = (
+            "SELECT documents.number, id, name FROM documents CROSS JOIN sources "
+            f"ON sources.number = documents.number >> 32 WHERE documents.number >= {1 << 32}"
+        )
+        rows = [
+            row
+            for each in (added, read)
+            for row in self.sql.matching(each + " AND id IN ({names})", ids)
+        ]
+        return [(number, restored(id_), restored(name)) for number, id_, name in rows]
+
+    def in_source(self, id_: str, source: str) -> list[int]:
+        """As a source's exact name, "" stands for the library."""
+        if not source and (added := self.in_library([id_])):
+            return added
+        statement = (
+            "SELECT documents.number FROM sources CROSS JOIN documents ON documents.number "
+            "BETWEEN sources.number << 32 AND ((sources.number + 1) << 32) - 1 "
+            "WHERE name = ? AND id = ?"
+        )
+        return [number for (number,) in self.sql.rows(statement, storable(source), storable(id_))]
+
+    def in_library(self, ids: Sequence[str]) -> list[int]:
+        statement = (
+            f"SELECT number FROM documents INDEXED BY library_by_id WHERE {schema.IN_LIBRARY}"
+        )
+        return [number for (number,) in self.sql.matching(statement + " AND id IN ({names})", ids)]
 
     def sources(self) -> list[StoredSource]:
         rows = self.sql.rows("SELECT * FROM sources ORDER BY number")
@@ -172,3 +228,7 @@ class Snapshot:
             " page_count * page_size FROM pragma_page_count, pragma_page_size"
         )
         return Counts(*row)
+
+
+def _numbers(listed: str | None) -> Array:
+    return np.fromstring(listed or "", np.int64, sep=",")

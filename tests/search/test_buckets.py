@@ -5,6 +5,7 @@ from dedup.parallel import Crew
 from dedup.search.buckets import buckets_in
 from dedup.store import runs
 from dedup.store.database import PrivateDatabase
+from dedup.store.snapshot import Snapshot
 from dedup.store.writer import RunBuffer
 
 
@@ -17,6 +18,6 @@ def test_buckets_span_runs_up_to_the_highest_text_number():
             buffer = RunBuffer(first)
             buffer.add(first + 3, 3, {runs.Kind.BANDS: (np.array(some, np.uint64), np.arange(3))})
             buffer.write(sql)
-        buckets = buckets_in(sql, runs.list_runs(sql, runs.Kind.BANDS), Crew())
+        buckets = buckets_in(Snapshot(sql, database.cache).located(runs.Kind.BANDS), Crew())
     found = [buckets.row(at).tolist() for at in range(buckets.size)]
     assert found == [[0, (1 << 24) + 1, (1 << 32) - 1], [1, (1 << 32) - 2]]

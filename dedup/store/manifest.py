@@ -1,0 +1,54 @@
+"""The file that says which shards make up a sharded index."""
+
+import json
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from dedup.errors import StoreError
+from dedup.settings import Reading
+
+NAME = "manifest.json"
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Manifest:
+    shards: list[str]
+    """File names in the folder; at least one. A shard never changes once it is listed."""
+    roots: dict[str, Reading] = field(default_factory=dict)
+    build: dict[str, Any] = field(default_factory=dict)
+    """What the next run needs to know to reuse shards."""
+
+
+def read(folder: Path, shown: str) -> Manifest | None:
+    try:
+        stored = json.loads((folder / NAME).read_bytes())
+        version = stored["dedup"]
+        if version != FORMAT:
+            raise StoreError(
+                f"The index {shown} has format {version}, and this dedup reads format {FORMAT}: "
+                "upgrade dedup."
+            )
+        manifest = Manifest(list(stored["shards"]), dict(stored["roots"]), dict(stored["build"]))
+        if not manifest.shards or any(os.path.basename(n) != n for n in manifest.shards):
+            raise ValueError
+    except FileNotFoundError:
+        return None
+    except (ValueError, TypeError, KeyError):
+        raise StoreError(
+            f"{os.path.join(shown, NAME)} is not the manifest of a dedup index and was left as it "
+            "is: restore it, or name another folder."
+        ) from None
+    return manifest
+
+
+def write(folder: Path, manifest: Manifest) -> None:
+    """The caller is the folder's only writer."""
+    draft = folder / f"{NAME}.part"
+    with draft.open("w") as file:
+        json.dump({"dedup": FORMAT, **vars(manifest)}, file)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(folder / NAME)

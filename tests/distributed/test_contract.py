@@ -1,0 +1,114 @@
+"""One suite for every kind of index. The answers come from brute force, or from a single file."""
+
+import json
+import os
+import random
+import shutil
+
+import pytest
+
+import dedup
+from tests import brute
+
+pytestmark = pytest.mark.filterwarnings("ignore:The index is tuned")
+
+TEXTS = list(brute.families(11, 260).values())
+IDS = [f"docs/{n:03}.txt" for n in range(60)] + [f"r{n:03}" for n in range(200)]
+CORPUS = dict(zip(IDS, TEXTS, strict=True))
+ODD = [{"id": "x", "text": "red fox"}, {"title": "none"}, {"text": "blue owl"}] * 2
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    home = tmp_path_factory.mktemp("contract")
+    (home / "docs").mkdir()
+    for id_ in IDS[:60]:
+        (home / id_).write_text(CORPUS[id_])
+        os.utime(home / id_, (0, random.Random(id_).randrange(9)))
+    rows = [{"id": id_, "text": CORPUS[id_]} for id_ in IDS[60:]]
+    lines = (json.dumps(row) + "\n" for row in [*ODD[:3], *rows, *ODD[3:]])
+    (home / "docs/records.jsonl").write_text("".join(lines))
+    return home
+
+
+@pytest.fixture(scope="module")
+def reference(home):
+    with dedup.Index(home / "reference.db", passages=True) as index:
+        yield index, index.sync(home / "docs")
+
+
+@pytest.fixture(scope="module", params=["memory", "file", "sharded", "sharded, read without Dask"])
+def index(request, home, reference):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(home)
+        options = {"path": None if request.param == "memory" else request.param}
+        if "sharded" in request.param:
+            patch.setattr("dedup.distributed.building.SHARD_BYTES", 8000)
+            options["client"] = request.getfixturevalue("client")
+        with dedup.Index(**options, passages=True) as built:
+            assert built.sync("docs") == reference[1]
+            if "sharded" in request.param:
+                assert len(list(home.glob(f"{request.param}/*.db"))) > 4
+            if "without" in request.param:
+                with dedup.Index(request.param) as opened:
+                    yield opened
+            else:
+                yield built
+
+
+def ours(ids):
+    return all(id_ in CORPUS for id_ in ids)
+
+
+@pytest.mark.parametrize("threshold", [0.4, 0.7, 1])
+def test_pairs(index, reference, threshold):
+    found = list(index.pairs(threshold=threshold))
+    scores = {(p.a, p.b): p.similarity for p in found if ours([p.a, p.b])}
+    assert scores == brute.pairs(CORPUS, threshold)
+    assert found == list(reference[0].pairs(threshold=threshold))
+
+
+@pytest.mark.parametrize("linkage", ["star", "connected"])
+def test_clusters(index, reference, linkage):
+    found = {k: v for k, v in brute.as_dict(index.clusters(linkage=linkage)).items() if ours([k])}
+    order = sorted(CORPUS, key=lambda id_: -len(CORPUS[id_]))
+    assert found == brute.clusters(CORPUS, 0.7, linkage, order)
+    for options in ({}, {"keep": "oldest", "threshold": 0.8}, {"prefer": "*.jsonl"}):
+        options["linkage"] = linkage
+        assert list(index.cluster_columns(**options)) == list(
+            reference[0].cluster_columns(**options)
+        )
+
+
+@pytest.mark.parametrize(("threshold", "top"), [(0.7, None), (0.3, None), (0, 3)])
+def test_queries(index, threshold, top):
+    for text in TEXTS[::13]:
+        found = [(m.id, m.similarity) for m in index.query(text, threshold=threshold, top=top)]
+        assert found == brute.matches(CORPUS, text, threshold)[:top]
+
+
+def test_counts_texts_and_soundness(index, reference):
+    info = index.info()
+    assert (info.documents, info.distinct) == (264, len({*filter(None, TEXTS)}) + 2)
+    assert [each.line for each in index.skipped()] == [2, 205]
+    assert [index.text(id_) for id_ in IDS[::20]] == TEXTS[::20]
+    assert index.text("x~2", source="docs/records.jsonl") == "red fox"
+    assert index.check() == []
+
+
+def test_passages(index, reference):
+    text = " ".join(max(TEXTS, key=len).split()[20:60])
+    assert index.passages(text) == reference[0].passages(text) != []
+    assert list(index.passages_paths(min_words=100)) == list(
+        reference[0].passages_paths(min_words=100)
+    )
+
+
+def test_export_and_report(index, reference, tmp_path):
+    results = []
+    for each in (index, reference[0]):
+        counts = each.export(tmp_path / "out"), each.report(tmp_path / "page.html")
+        files = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+        results.append((counts, files))
+        shutil.rmtree(tmp_path / "out")
+    assert results[0] == results[1]

@@ -1,8 +1,8 @@
-"""Opening an index for a command that only reads it."""
+"""Opening what a command works with: an index that it only reads, and a cluster."""
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -11,29 +11,42 @@ from dedup.cli.console import Console
 from dedup.cli.destination import Destination
 
 
+def client_of(scheduler: str | None, workers: int | None) -> AbstractContextManager[Any]:
+    """The Dask client that --scheduler asks for, or None."""
+    if scheduler is None:
+        return nullcontext()
+    from dedup.distributed.connecting import connect
+
+    return connect(scheduler, workers)
+
+
 @contextmanager
 def reading_index(
     path: str,
     destination: Destination,
     console: Console,
     inputs: Sequence[str] = (),
+    scheduler: str | None = None,
     **settings: Any,
 ) -> Iterator["dedup.Index"]:
     """The existing index, once it is clear that the results will overwrite nothing precious."""
     destination.check(inputs, path)
-    with dedup.Index(path, create=False, progress=console.progress, **settings) as index:
+    with (
+        client_of(scheduler, settings.get("workers")) as client,
+        dedup.Index(
+            path, create=False, progress=console.progress, client=client, **settings
+        ) as index,
+    ):
         file = destination.file
-        if file and os.path.isfile(file) and _is_indexed(file, path):
+        if file and os.path.isfile(file) and _is_indexed(file, index):
             raise destination.refusal("one of the index's sources")
         yield index
 
 
-def _is_indexed(file: str, index_path: str) -> bool:
+def _is_indexed(file: str, index: "dedup.Index") -> bool:
     from dedup.sources import source_name
-    from dedup.store.database import FileDatabase
 
-    real = Path(os.path.realpath(index_path))
     # A source that was reached through a link is named after the link.
-    names = {source_name(file, real.parent), Path(os.path.relpath(file, real.parent)).as_posix()}
-    with closing(FileDatabase(real, index_path)) as database, database.snapshot() as snapshot:
+    names = {source_name(file, index._base), Path(os.path.relpath(file, index._base)).as_posix()}
+    with index._database.snapshot() as snapshot:
         return any(source.name in names for source in snapshot.sources())

@@ -65,9 +65,24 @@ Threshold = Annotated[
 Workers = Annotated[
     int | None, count_option("--workers", help="Cores to use. Default: the usable cores.")
 ]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Work on this Dask cluster, with a folder as the index. "
+        "local starts one of --workers processes.",
+    ),
+]
 IndexPath = Annotated[
     str,
-    typer.Option("--index", "-i", metavar="FILE", envvar="DEDUP_INDEX", help="The index file."),
+    typer.Option(
+        "--index",
+        "-i",
+        metavar="FILE",
+        envvar="DEDUP_INDEX",
+        help="The index file, or the folder of a sharded one.",
+    ),
 ]
 FailOnMatch = Annotated[
     bool, typer.Option("--fail-on-match", help="Exit with status 3 if anything matches.")

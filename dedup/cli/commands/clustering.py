@@ -10,7 +10,7 @@ import dedup
 from dedup.cli.commands import exporting, reporting
 from dedup.cli.console import Console
 from dedup.cli.destination import Destination, ReportDestination
-from dedup.cli.opening import reading_index
+from dedup.cli.opening import client_of, reading_index
 from dedup.cli.options import (
     DEFAULT_INDEX,
     BandOptions,
@@ -20,6 +20,7 @@ from dedup.cli.options import (
     IndexPath,
     Paths,
     ReadOptions,
+    Scheduler,
     ShingleOptions,
     Strict,
     Threshold,
@@ -60,6 +61,7 @@ def scan(
     destination: Destination,
     fail_on_match: FailOnMatch = False,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     console: Console,
 ) -> None:
     """Find clusters of near-duplicates, leaving no index behind.
@@ -76,14 +78,18 @@ def scan(
 
         check_folder(export, paths)
     found = _Tally()
-    with dedup.Index.temporary(
-        threshold=threshold,
-        **vars(shingling),
-        **vars(banding),
-        **ignoring.given(),
-        workers=workers,
-        progress=console.progress,
-    ) as index:
+    with (
+        client_of(scheduler, workers) as client,
+        dedup.Index.temporary(
+            threshold=threshold,
+            **vars(shingling),
+            **vars(banding),
+            **ignoring.given(),
+            workers=workers,
+            progress=console.progress,
+            client=client,
+        ) as index,
+    ):
         read = index.sync(*paths, **reading.given())
         report_skips(console, read, "`dedup index`, then `dedup info --skipped`,")
         recall = settings_note(index, banding, ignoring)
@@ -115,6 +121,7 @@ def clusters(
     destination: Destination,
     fail_on_match: FailOnMatch = False,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     console: Console,
 ) -> None:
     """List the index's clusters of near-duplicates, largest first.
@@ -127,7 +134,7 @@ def clusters(
     """
     found = _Tally()
     with reading_index(
-        index_path, destination, console, workers=workers, **vars(shingling)
+        index_path, destination, console, scheduler=scheduler, workers=workers, **vars(shingling)
     ) as index:
         batches = found.count(index.cluster_columns(threshold=threshold, **clustering.given()))
         if destination.write(views.CLUSTERS, batches, console):
@@ -144,6 +151,7 @@ def pairs(
     destination: Destination,
     fail_on_match: FailOnMatch = False,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     console: Console,
 ) -> None:
     """List every pair of indexed documents that match, once.
@@ -154,7 +162,7 @@ def pairs(
     """
     found = _Tally()
     with reading_index(
-        index_path, destination, console, workers=workers, **vars(shingling)
+        index_path, destination, console, scheduler=scheduler, workers=workers, **vars(shingling)
     ) as index:
         batches = found.count(index.pair_columns(threshold=threshold))
         if destination.write(views.PAIRS, batches, console):

@@ -7,7 +7,15 @@ import typer
 
 import dedup
 from dedup.cli.console import Console
-from dedup.cli.options import DEFAULT_INDEX, ClusterOptions, IndexPath, Threshold, Workers
+from dedup.cli.opening import client_of
+from dedup.cli.options import (
+    DEFAULT_INDEX,
+    ClusterOptions,
+    IndexPath,
+    Scheduler,
+    Threshold,
+    Workers,
+)
 from dedup.output.text import counted
 from dedup.results import Exported
 
@@ -25,6 +33,7 @@ def export(
     threshold: Threshold = None,
     clustering: ClusterOptions,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     console: Console,
 ) -> None:
     """Write the indexed documents, without their duplicates, into a folder.
@@ -35,7 +44,12 @@ def export(
       dedup export clean
       dedup export strict -t 0.9 --keep newest
     """
-    with dedup.Index(index_path, create=False, workers=workers, progress=console.progress) as index:
+    with (
+        client_of(scheduler, workers) as client,
+        dedup.Index(
+            index_path, create=False, workers=workers, progress=console.progress, client=client
+        ) as index,
+    ):
         exported = index.export(folder, drop=drop, threshold=threshold, **clustering.given())
     console.summary(summary_of(exported, folder))
 

@@ -7,7 +7,7 @@ import typer
 import dedup
 from dedup.cli.console import Console
 from dedup.cli.destination import Destination
-from dedup.cli.opening import reading_index
+from dedup.cli.opening import client_of, reading_index
 from dedup.cli.options import (
     DEFAULT_INDEX,
     BandOptions,
@@ -16,6 +16,7 @@ from dedup.cli.options import (
     PassageOptions,
     Paths,
     ReadOptions,
+    Scheduler,
     ShingleOptions,
     Strict,
     Threshold,
@@ -45,6 +46,7 @@ def index(
     reading: ReadOptions,
     strict: Strict = False,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     console: Console,
 ) -> None:
     """Create the index, or bring it up to date with these paths.
@@ -55,16 +57,20 @@ def index(
       dedup index docs/
       dedup index news.jsonl -i news.db -t 80% --text-field title --text-field body
     """
-    with dedup.Index(
-        index_path,
-        threshold=threshold,
-        **vars(shingling),
-        **vars(banding),
-        **vars(passages),
-        **ignoring.given(),
-        workers=workers,
-        progress=console.progress,
-    ) as opened:
+    with (
+        client_of(scheduler, workers) as client,
+        dedup.Index(
+            index_path,
+            threshold=threshold,
+            **vars(shingling),
+            **vars(banding),
+            **vars(passages),
+            **ignoring.given(),
+            workers=workers,
+            progress=console.progress,
+            client=client,
+        ) as opened,
+    ):
         done = opened.sync(*paths, **reading.given())
         report_skips(console, done, "`dedup info --skipped`")
         recall = settings_note(opened, banding, ignoring)

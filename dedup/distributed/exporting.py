@@ -1,0 +1,71 @@
+"""An export that a worker writes, so that no text passes through the client."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from dedup.distributed.connecting import check_visible
+from dedup.distributed.solving import Solver
+from dedup.distributed.tasks import gather
+from dedup.errors import DedupError, DedupWarning, warn
+from dedup.export import check_folder, export
+from dedup.export.folder import drafting
+from dedup.parallel import Crew
+from dedup.results import Exported
+from dedup.settings import ClusterRule, Reading
+from dedup.store.sharded import open_shards
+
+_Notes = list[tuple[str, type[DedupWarning]]]
+
+
+def export_remotely(
+    files: Sequence[Path],
+    roots: dict[str, Reading],
+    base: Path,
+    folder: str,
+    rule: ClusterRule,
+    drop: str | None,
+    crew: Crew,
+) -> Exported:
+    """Each attempt of the task writes a folder of its own, and we publish the one that ends."""
+    client = crew.remote.client
+    sources = [str(base / root) for root in roots]
+    check_folder(folder, sources)
+    listed = None if drop is None else os.path.abspath(drop)
+    with drafting(folder, ()) as draft:
+        check_visible(client, [*sources, *filter(None, [listed]), draft.scratch])
+        task = client.submit(_attempt, files, roots, base, draft.scratch, rule, listed, pure=False)
+        [(written, exported, notes)] = gather(client, [task], lambda _: None)
+        draft.manifest.unlink()
+        draft.root.rmdir()
+        written.rename(draft.root)
+    crew.progress("exporting", exported.kept)
+    for message, kind in notes:
+        warn(message, kind)
+    return exported
+
+
+def _attempt(
+    files: Sequence[Path],
+    roots: dict[str, Reading],
+    base: Path,
+    scratch: Path,
+    rule: ClusterRule,
+    drop: str | None,
+) -> tuple[Path, Exported, _Notes]:
+    from distributed import worker_client
+
+    folder = scratch / os.urandom(4).hex()
+
+    def stop_if_abandoned(stage: str, count: int) -> None:
+        # Dask cannot cancel a running task, but a client that gives up removes the scratch folder.
+        if not scratch.is_dir():
+            raise DedupError(f"{scratch} was removed during the export: export again.")
+
+    with worker_client() as client, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DedupWarning)
+        crew = Crew(progress=stop_if_abandoned, remote=Solver(client))
+        exported = export(open_shards(files, roots), base, str(folder), rule, drop, crew)
+    notes = [(str(w.message), w.category) for w in caught if issubclass(w.category, DedupWarning)]
+    return folder, exported, notes

@@ -26,12 +26,13 @@ class UniqueIds:
         last = piece.status is not Status.MORE
         if last and self._seen is None and len(piece.ids) < 2:
             return piece.ids
-        ids = self._unique(piece.ids) if piece.ids else piece.ids
+        ids = self.unique(piece.ids) if piece.ids else piece.ids
         if last:
             self._start_source()
         return ids
 
-    def _unique(self, ids: Sequence[str]) -> Sequence[str]:
+    def unique(self, ids: Sequence[str]) -> Sequence[str]:
+        """The next ids of the current source: at least one."""
         self._seen = self._seen or Seen()
         try:
             hashes = list(map(xxh3_64_intdigest, map(str.encode, ids)))

@@ -1,7 +1,7 @@
 """Bringing an index up to date with paths: read what changed, forget what is gone."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -39,7 +39,7 @@ def sync(
         )
         documents.put_readings(writer.sql, roots.readings, roots.gone)
         update.take(pieces, crew)
-        return update.conclude(roots, base)
+        return update.conclude(roots.cover, base)
 
 
 @dataclass
@@ -75,8 +75,10 @@ class _Open:
 class Update:
     """Applies pieces to an index. A new version of a source appears all at once, when whole."""
 
-    def __init__(self, writer: Writer) -> None:
+    def __init__(self, writer: Writer, rename: bool = True) -> None:
+        """Without `rename`, repeated ids are left to someone who sees all of the source."""
         self._writer = writer
+        self._rename = rename
         self._known = {source.name: source for source in writer.snapshot.sources()}
         self._last_number = max((source.number for source in self._known.values()), default=0)
         self._outcomes: dict[str, Status] = {}
@@ -86,6 +88,9 @@ class Update:
 
     def stamps(self) -> dict[str, str]:
         return {name: source.stamp or "" for name, source in self._known.items()}
+
+    def failed(self) -> list[str]:
+        return [name for name, outcome in self._outcomes.items() if outcome is Status.FAILED]
 
     def take(self, pieces: Iterable[Piece], crew: Crew) -> None:
         batches = ((batch, texts_of(batch)) for batch in batched_pieces(self._changed(pieces)))
@@ -108,7 +113,7 @@ class Update:
             raise StoreError(f"{piece.source.name!r} has over 4 billion records: split it.")
         rows = changes.staged if current.earlier else changes.new
         rows.numbers += map((current.number << POSITION_BITS).__or__, piece.positions)
-        rows.ids += self._ids.of(piece)
+        rows.ids += self._ids.of(piece) if self._rename else piece.ids
         rows.texts += texts
         current.documents += len(texts)
         current.empty += texts.count(None)
@@ -158,15 +163,15 @@ class Update:
             self._counts["removed"] += documents.promote(sql, changes.replaced)
         documents.put_skipped(sql, changes.skipped)
 
-    def conclude(self, roots: Roots, base: Path) -> Summary:
-        """Forget the sources beneath the roots that the walk did not meet."""
+    def conclude(self, covered: Callable[[str], bool], base: Path) -> Summary:
+        """Forget the `covered` sources that the walk did not meet."""
         unchanged, gone, met = [], [], set(self._outcomes)
         for name, source in self._known.items():
-            outcome = self._outcomes.get(name) or self._inherited(name, base)
+            outcome = outcome_of(name, self._outcomes, base)
             if outcome is Status.UNCHANGED:
                 unchanged.append(source.number)
                 met.add(name)
-            elif outcome is None and source.stamp != STREAM and roots.cover(name):
+            elif outcome is None and source.stamp != STREAM and covered(name):
                 gone.append(source.number)
         sql = self._writer.sql
         return Summary(
@@ -178,7 +183,10 @@ class Update:
             skipped=tuple(each for each in self._writer.snapshot.skipped() if each.source in met),
         )
 
-    def _inherited(self, name: str, base: Path) -> Status | None:
-        """A folder or archive that was not read stands for all that it holds."""
-        outcomes = map(self._outcomes.get, lineage(name, base))
-        return next((o for o in outcomes if o in (Status.UNCHANGED, Status.FAILED)), None)
+
+def outcome_of(name: str, outcomes: Mapping[str, Status], base: Path) -> Status | None:
+    """A folder or archive that was not read stands for all that it holds."""
+    if own := outcomes.get(name):
+        return own
+    above = map(outcomes.get, lineage(name, base))
+    return next((o for o in above if o in (Status.UNCHANGED, Status.FAILED)), None)

@@ -50,6 +50,21 @@ def read(
     return _Reader(base, stamps, items, workers).pieces(Walk(located, base, leave_out))
 
 
+def survey(
+    walk: Walk, base: Path, stamps: Mapping[str, str], items: bool
+) -> Iterator[tuple[Found, bool]]:
+    """What `read` would meet, under its final name, and whether it is unchanged. None is opened."""
+    reader = _Reader(base, stamps, items, 1)
+    return (reader.identify(found, walk) for found in walk)
+
+
+def read_found(
+    found: Iterable[Found], base: Path, stamps: Mapping[str, str], items: bool
+) -> Iterator[Piece]:
+    """As `read`, for some of what a `survey` has met."""
+    return _Reader(base, stamps, items, 1).pieces(found)
+
+
 def read_document(path: str, reading: Reading, items: bool = False) -> bytes:
     """A file as one document. That of a collection is all its records together."""
     if path != STDIN and os.path.isdir(path):
@@ -112,15 +127,28 @@ class _Reader:
         self._manners: dict[tuple[int, bool], _Manner] = {}
         self._helpers: Helpers | None = None
 
-    def pieces(self, walk: Walk) -> Iterator[Piece]:
-        steps = (step for found in walk for step in self._visit(found, walk))
+    def pieces(self, files: Iterable[Found]) -> Iterator[Piece]:
+        walk = files if isinstance(files, Walk) else None
+        steps = (step for found in files for step in self._visit(*self.identify(found, walk)))
         try:
             yield from _retrying_archives(in_order(steps, self._workers))
         finally:
             if self._helpers:
                 self._helpers.close()
 
-    def _visit(self, found: Found, walk: Walk) -> Iterable[Piece | Pending]:
+    def identify(self, found: Found, walk: Walk | None) -> tuple[Found, bool]:
+        """A source under the name that the index knows it by, and whether it is unchanged."""
+        state = found.state
+        if not isinstance(state, os.stat_result):
+            return found, False
+        now, manner = file_state(state), self._manner(found.reading, found.named)
+        if self._is_current(found.name, now, manner):
+            return found, True
+        if walk and (name := self._other_name(state, walk)):
+            return found._replace(name=name), self._is_current(name, now, manner)
+        return found, False
+
+    def _visit(self, found: Found, unchanged: bool) -> Iterable[Piece | Pending]:
         name, state = found.name, found.state
         if isinstance(state, ReadError):
             return [self._ending(Source(name, "", 0), state)]
@@ -129,18 +157,15 @@ class _Reader:
             opener = partial(open_pipe, found.path)
             extension = extension_of(name)
             return self._read(_Entry(name, extension, "", time.time_ns(), 0, opener, manner))
-        now = file_state(state)
-        if not self._is_current(name, now, manner):
-            name = self._other_name(state, walk) or name
-            if name == found.name or not self._is_current(name, now, manner):
-                if self._for_index:
-                    let_settle(state)
-                opener = partial(open_file, found.path, state.st_size)
-                extension = extension_of(found.path) or extension_of(name)
-                return self._read(
-                    _Entry(name, extension, now, state.st_mtime_ns, state.st_size, opener, manner)
-                )
-        return [self._unchanged(name, state.st_mtime_ns)]
+        if unchanged:
+            return [self._unchanged(name, state.st_mtime_ns)]
+        if self._for_index:
+            let_settle(state)
+        now, opener = file_state(state), partial(open_file, found.path, state.st_size)
+        extension = extension_of(found.path) or extension_of(name)
+        return self._read(
+            _Entry(name, extension, now, state.st_mtime_ns, state.st_size, opener, manner)
+        )
 
     def _manner(self, reading: Reading, named: bool) -> _Manner:
         key = id(reading), named

@@ -1,6 +1,7 @@
 """Parquet. Only the columns of the id and the text are read, a few megabytes at a time."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, BinaryIO
 
 from dedup.sources.failures import ReadError
@@ -16,6 +17,14 @@ def read(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
 
 
 def _entries(stream: BinaryIO, plan: Plan) -> Iterator[Entry]:
+    with opened(stream, plan) as file:
+        for group in range(file.num_row_groups):
+            yield from group_entries(file, group, plan)
+
+
+@contextmanager
+def opened(stream: BinaryIO, plan: Plan) -> Iterator[Any]:
+    """A `pyarrow.parquet.ParquetFile` that has the text field. Its faults become `ReadError`."""
     try:
         import pyarrow
         import pyarrow.parquet
@@ -25,8 +34,7 @@ def _entries(stream: BinaryIO, plan: Plan) -> Iterator[Entry]:
     try:
         file = pyarrow.parquet.ParquetFile(stream, buffer_size=1 << 20, pre_buffer=False)
         _check_text_field(file.schema_arrow, plan)
-        for group in range(file.num_row_groups):
-            yield from group_entries(file, group, plan)
+        yield file
     except (pyarrow.ArrowException, OSError, ValueError) as error:
         cause = str(error).strip().partition("\n")[0].rstrip(".")
         detail = f"It is not readable Parquet ({cause}): copy or download it again."

@@ -37,11 +37,11 @@ def missing_extra(extra: str, kind: str) -> ReadError:
     return ReadError("missing extra", detail)
 
 
-def batches(entries: Iterable[Entry], name: str, plan: Plan) -> Iterator[Batch]:
-    """Number the entries from 1. If they break off, all that came before is yielded first."""
+def batches(entries: Iterable[Entry], name: str, plan: Plan, first: int = 1) -> Iterator[Batch]:
+    """Number the entries. If they break off, all that came before is yielded first."""
     pending = _Pending(name, plan)
     try:
-        for position, (line, record) in enumerate(entries, 1):
+        for position, (line, record) in enumerate(entries, first):
             pending.add(position, line, record)
             if pending.is_full:
                 yield pending.batch

@@ -48,14 +48,16 @@ def text_blocks(stream: BinaryIO, plan: Plan) -> Iterator[bytes]:
     return itertools.chain([first], rest)
 
 
-def line_lists(source: Iterable[bytes], limit: int) -> Iterator[list[bytes]]:
+def line_lists(
+    source: Iterable[bytes], limit: int, ends: tuple[bytes, ...] = ()
+) -> Iterator[list[bytes]]:
     """The lines that end in each block, with their ends.
 
-    Lines end at LF. They end at a lone CR too if the file starts with more of those than of LF.
+    Lines end at LF. They end at a lone CR too if the file starts with more of those than of LF,
+    unless the `ends` are given.
     """
     begun: list[bytes] = []
     begun_size = 0
-    ends: tuple[bytes, ...] = ()
     for block in _with_crlf_whole(source):
         ends = ends or _line_ends(block)
         lines = block.splitlines(keepends=True) if b"\r" in ends else io.BytesIO(block).readlines()

@@ -1,0 +1,121 @@
+"""The files in the folder of a sharded index: naming them, making them appear, clearing them."""
+
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from xxhash import xxh3_128_hexdigest
+
+from dedup.errors import StoreError
+from dedup.store import locks, manifest
+from dedup.store.faults import FAULTS, explain
+from dedup.version import VERSION
+
+SHARD_SIZE = "shard-size"
+"""The size by which an unfinished run cut its shards."""
+_LOCK = "writer-lock"
+_DISPOSABLE = re.compile(rf"shard-[0-9a-f]{{32}}\.(db|json)|draft-[0-9a-f]{{32}}|{SHARD_SIZE}")
+
+
+def shard_name(*inputs: object) -> str:
+    return f"shard-{xxh3_128_hexdigest(ascii((VERSION, inputs)).encode())}.db"
+
+
+@contextmanager
+def explained(shown: object) -> Iterator[None]:
+    try:
+        yield
+    except FAULTS as fault:
+        raise explain(fault, f"The index {shown}") from fault
+
+
+@contextmanager
+def claimed(folder: Path, shown: str) -> Iterator[None]:
+    """Create the folder if need be, and be its only writer."""
+    if not folder.parent.is_dir():
+        raise StoreError(f"The folder for the index {shown} does not exist: create it first.")
+    with explained(shown), _writable(shown):
+        folder.mkdir(exist_ok=True)
+        if not manifest.read(folder, shown) and not all(map(_is_own, os.listdir(folder))):
+            raise StoreError(
+                f"The folder {shown} holds other files and was left as it is: name a new or an "
+                "empty folder for the index."
+            )
+    with explained(shown), locks.sole_writer(folder / _LOCK):
+        yield
+
+
+@contextmanager
+def draft_in(folder: Path) -> Iterator[Path]:
+    """A path that no other attempt uses. It goes, with the side files of a database there."""
+    own = folder / f"draft-{uuid.uuid4().hex}"
+    try:
+        with _writable(folder):
+            own.mkdir()
+            yield own / "draft"
+    finally:
+        shutil.rmtree(own, ignore_errors=True)
+
+
+def publish(draft: Path, final: Path) -> None:
+    """The first attempt wins, so that a straggler cannot replace a file that is in use."""
+    with draft.open("rb+") as file:
+        os.fsync(file.fileno())
+    try:
+        os.link(draft, final)
+    except OSError:
+        if not final.exists():  # the file system has no hard links
+            draft.replace(final)
+
+
+def publish_text(text: str, final: Path) -> None:
+    with draft_in(final.parent) as draft:
+        draft.write_text(text)
+        publish(draft, final)
+
+
+def conclude(folder: Path, listed: manifest.Manifest) -> None:
+    """Switch to a new set of shards, and only then delete the rest."""
+    with _writable(folder):
+        _flush(folder)
+        manifest.write(folder, listed)
+        _flush(folder)
+    _clear(folder, set(listed.shards))
+
+
+def _clear(folder: Path, keep: Collection[str]) -> None:
+    for path in folder.iterdir():
+        if path.name not in keep and _DISPOSABLE.fullmatch(path.name):
+            with suppress(OSError):  # the next run tries again
+                if path.is_dir():
+                    shutil.rmtree(path)
+                else:
+                    path.unlink()
+
+
+def _flush(folder: Path) -> None:
+    with suppress(OSError):  # not every system can open a folder
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _is_own(name: str) -> bool:
+    return name in (_LOCK, f"{manifest.NAME}.part") or bool(_DISPOSABLE.fullmatch(name))
+
+
+@contextmanager
+def _writable(shown: object) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise StoreError(
+            f"The index {shown} cannot be written ({error.strerror or error}): check its free "
+            "space, and that this machine and every worker may write there."
+        ) from error

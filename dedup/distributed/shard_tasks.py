@@ -1,0 +1,175 @@
+"""What workers do to build an index. Each task may run twice, and returns no text."""
+
+import json
+import os
+import shutil
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from dedup.distributed.folder import draft_in, explained, publish, publish_text, shard_name
+from dedup.indexing.ids import UniqueIds
+from dedup.indexing.sync import Update
+from dedup.parallel import Crew
+from dedup.results import Skipped, Summary
+from dedup.settings import Settings
+from dedup.sources import Piece, spans
+from dedup.sources.failures import ReadError, as_read_error
+from dedup.sources.reader import read_found
+from dedup.sources.spans import Extent, Span
+from dedup.sources.stamps import file_state
+from dedup.sources.walk import Found
+from dedup.store.database import FileDatabase, create_file
+from dedup.store.sql import storable
+from dedup.store.writer import writer_of
+
+
+@dataclass(frozen=True)
+class Site:
+    """What all tasks of one run share."""
+
+    folder: Path
+    base: Path
+    settings: Settings
+    generation: str
+    """Stands for the shards listed so far, so that no new one gets the name of one of them."""
+
+    @property
+    def items(self) -> bool:
+        return self.settings.shingling.unit == "item"
+
+    def shard_for(self, files: Iterable[Found], *more: object) -> Path:
+        inputs = [_identity(found) for found in files]
+        return self.folder / shard_name(self.generation, self.settings, inputs, more)
+
+
+@dataclass
+class Group:
+    """Whole sources for one shard, on top of a copy of an `earlier` one."""
+
+    earlier: str | None
+    files: list[Found]
+    outdated: set[str]
+    """Sources of the earlier shard that go, unless reading meets them again."""
+
+
+class Built(NamedTuple):
+    shard: str
+    summary: Summary
+    failed: list[str]
+    has_sources: bool
+
+
+def build_group(site: Site, group: Group) -> Built:
+    def pieces(update: Update) -> Iterator[Piece]:
+        return read_found(group.files, site.base, update.stamps(), site.items)
+
+    final = site.shard_for(group.files, group.earlier, sorted(group.outdated))
+    return _finished(final) or _build(site, final, group, pieces, rename=True)
+
+
+def divide(site: Site, found: Found, size: int) -> list[Span]:
+    # Here and below, a file that gives trouble is read whole, which reports it in the usual way.
+    with suppress(ReadError), _reading():
+        return spans.divide(found, site.items, size)
+    return []
+
+
+def measure(site: Site, found: Found, span: Span) -> Extent | None:
+    with suppress(ReadError), _reading():
+        return spans.measure(found, span, site.items)
+    return None
+
+
+def build_span(site: Site, found: Found, span: Span) -> Built | None:
+    """Its ids are as in the file, until `settle_ids` has seen them."""
+
+    def pieces(_: Update) -> Iterator[Piece]:
+        with _reading():
+            yield from spans.read_span(found, span, site.items)
+
+    final = site.shard_for([found], span)
+    with suppress(ReadError):
+        return _finished(final) or _build(site, final, Group(None, [], set()), pieces, rename=False)
+    return None
+
+
+def settle_ids(site: Site, shards: Sequence[str]) -> tuple[list[str], int]:
+    """The shards of one source, with new ones for those that repeat an id; how many ids changed."""
+    unique, settled, whole = UniqueIds(), [], shard_name(shards)
+    for name in shards:
+        changes = list(_new_ids(site.folder / name, unique))
+        final = site.folder / (shard_name(whole, name) if changes else name)
+        if not final.exists():
+            with _drafted(site, name) as (draft, database):
+                with database.writing() as sql:
+                    sql.driver.executemany("UPDATE documents SET id = ? WHERE number = ?", changes)
+                database.close()
+                publish(draft, final)
+        settled.append(final.name)
+    return settled, unique.renamed
+
+
+def _new_ids(shard: Path, unique: UniqueIds) -> Iterator[tuple[object, int]]:
+    with closing(FileDatabase(shard, str(shard))) as database, database.snapshot() as snapshot:
+        [source] = snapshot.sources()
+        for numbers, ids in snapshot.documents_in(source.number):
+            if (new := unique.unique(ids)) is not ids:
+                rows = zip(numbers.tolist(), ids, new, strict=True)
+                yield from ((storable(id_), number) for number, old, id_ in rows if id_ != old)
+
+
+def _build(
+    site: Site, final: Path, group: Group, read: Callable[[Update], Iterable[Piece]], rename: bool
+) -> Built:
+    with _drafted(site, group.earlier) as (draft, database):
+        with writer_of(database) as writer:
+            update = Update(writer, rename)
+            update.take(read(update), Crew())
+            summary = update.conclude(group.outdated.__contains__, site.base)
+            built = Built(final.name, summary, update.failed(), bool(writer.snapshot.sources()))
+        database.close()
+        receipt = json.dumps([asdict(summary), built.failed, built.has_sources])
+        publish_text(receipt, final.with_suffix(".json"))
+        publish(draft, final)
+    return built
+
+
+def _finished(final: Path) -> Built | None:
+    """What an earlier attempt reported. One in which a source failed is worth another try."""
+    receipt = final.with_suffix(".json")
+    with suppress(FileNotFoundError):
+        counts, failed, has_sources = json.loads(receipt.read_bytes())
+        if failed:
+            final.unlink(missing_ok=True)
+            receipt.unlink()
+        elif final.exists():
+            skipped = tuple(Skipped(**each) for each in counts.pop("skipped"))
+            return Built(final.name, Summary(**counts, skipped=skipped), failed, has_sources)
+    return None
+
+
+@contextmanager
+def _drafted(site: Site, earlier: str | None) -> Iterator[tuple[Path, FileDatabase]]:
+    with explained(site.folder), draft_in(site.folder) as draft:
+        if earlier:
+            shutil.copyfile(site.folder / earlier, draft)
+        else:
+            create_file(draft, str(site.folder), site.settings)
+        with closing(FileDatabase(draft, str(site.folder))) as database:
+            yield draft, database
+
+
+@contextmanager
+def _reading() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise as_read_error(error) from None
+
+
+def _identity(found: Found) -> tuple[object, ...]:
+    state = file_state(found.state) if isinstance(found.state, os.stat_result) else found.state
+    return found.path, found.name, sorted(found.reading.items()), found.named, state

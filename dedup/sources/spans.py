@@ -1,0 +1,159 @@
+"""Stretches of one large file that can be read apart: lines of JSON Lines, row groups of Parquet.
+
+Together they give exactly what `read` gives. A file for which that is in doubt is not divided, and
+one whose span raises an error is for `read` to judge.
+"""
+
+import codecs
+import itertools
+import os
+from collections.abc import Iterator
+from typing import BinaryIO, NamedTuple
+
+from dedup.sources import encodings
+from dedup.sources.detection import detect, extension_of
+from dedup.sources.failures import ReadError
+from dedup.sources.formats import JSON_LINES, PARQUET, jsonl, parquet, records, splitting
+from dedup.sources.formats.batch import BATCH_BYTES, Batch
+from dedup.sources.options import plan_of
+from dedup.sources.pieces import Piece, Source, Status
+from dedup.sources.plan import Plan
+from dedup.sources.stamps import Stamper, file_state, let_settle
+from dedup.sources.streams import unpacked
+from dedup.sources.walk import Found
+
+_LOOK_BACK = 1 << 16
+
+
+class Extent(NamedTuple):
+    lines: int = 0
+    records: int = 0
+
+
+class Span(NamedTuple):
+    """Bytes or row groups from `start` up to `stop`."""
+
+    format: str
+    start: int
+    stop: int
+    origin: int = 0
+    """Where the text of the file begins."""
+    before: Extent = Extent()
+
+
+def divide(found: Found, items: bool, size: int) -> list[Span]:
+    """Spans of about `size` bytes, still without their `before`. Fewer than two are of no use."""
+    plan = _plan(found, items)
+    let_settle(_state(found))
+    with open(found.path, "rb", buffering=BATCH_BYTES) as file:
+        content = unpacked(file, found.path)
+        if content.stream is not file:
+            return []
+        form, _ = detect(content, extension_of(found.path) or extension_of(found.name), plan, False)
+        file.seek(0)
+        if form is PARQUET:
+            return _row_groups(file, plan, size)
+        if form is JSON_LINES and _is_regular(file, found.name, plan):
+            return _byte_ranges(file, _state(found).st_size, size)
+    return []
+
+
+def measure(found: Found, span: Span, items: bool) -> Extent:
+    """How many lines and records a span has, without parsing them."""
+    plan = _plan(found, items)
+    with open(found.path, "rb") as file:
+        if span.format == PARQUET.name:
+            with parquet.opened(file, plan) as table:
+                groups = map(table.metadata.row_group, range(span.start, span.stop))
+                return Extent(0, sum(group.num_rows for group in groups))
+        lines = blank = 0
+        for some in _lines(file, span, plan):
+            lines += len(some)
+            odd = (line for line in some if line[:1] != b"{" and line != splitting.TOO_LONG)
+            blank += sum(map(jsonl.is_blank, odd))
+        return Extent(lines, lines - blank)
+
+
+def read_span(found: Found, span: Span, items: bool) -> Iterator[Piece]:
+    """The pieces of a span, as if it were all of its source."""
+    plan, state = _plan(found, items), _state(found)
+    stamp = Stamper(plan, found.reading, found.named).stamp(span.format, file_state(state))
+    source = Source(found.name, stamp, state.st_mtime_ns)
+    with open(found.path, "rb") as file:
+        for batch in _batches(file, found.name, span, plan):
+            yield Piece(source, Status.MORE, *batch)
+        now = os.fstat(file.fileno())
+    if (now.st_size, now.st_mtime_ns) != (state.st_size, state.st_mtime_ns):
+        raise ReadError("unreadable", "It changed while it was read: try again.")
+    yield Piece(source, Status.DONE)
+
+
+def _plan(found: Found, items: bool) -> Plan:
+    return plan_of(found.reading, items, needs_field=found.named)
+
+
+def _state(found: Found) -> os.stat_result:
+    assert isinstance(found.state, os.stat_result)
+    return found.state
+
+
+def _batches(file: BinaryIO, name: str, span: Span, plan: Plan) -> Iterator[Batch]:
+    if span.format == JSON_LINES.name:
+        yield from map(jsonl.LineParser(name, plan, *span.before).parse, _lines(file, span, plan))
+        return
+    with parquet.opened(file, plan) as table:
+        groups = (parquet.group_entries(table, at, plan) for at in range(span.start, span.stop))
+        entries = itertools.chain.from_iterable(groups)
+        yield from records.batches(entries, name, plan, span.before.records + 1)
+
+
+def _row_groups(file: BinaryIO, plan: Plan, size: int) -> list[Span]:
+    with parquet.opened(file, plan) as table:
+        sizes = [table.metadata.row_group(at).total_byte_size for at in range(table.num_row_groups)]
+    cuts, filled = [0], 0
+    for group, more in enumerate(sizes):
+        if filled and filled + more > size:
+            cuts.append(group)
+            filled = 0
+        filled += more
+    return [Span(PARQUET.name, *ends) for ends in itertools.pairwise([*cuts, len(sizes)])]
+
+
+def _is_regular(file: BinaryIO, name: str, plan: Plan) -> bool:
+    """Whether the start shows UTF-8, lines that end at LF, and records with the text field."""
+    if plan.encoding or encodings.stream_codec(file.read(encodings.HEAD_BYTES)) != "utf-8":
+        return False
+    file.seek(0)
+    rest = splitting.text_blocks(file, plan)
+    first = next(rest)
+    if b"\n" not in first or jsonl.is_ordinary_json(first) or splitting.ends_lines_at_cr([first]):
+        return False
+    parser = jsonl.LineParser(name, plan)
+    parser.parse(next(splitting.line_lists([first], records.record_limit(plan))))
+    return parser.has_text_field
+
+
+def _byte_ranges(file: BinaryIO, total: int, size: int) -> list[Span]:
+    """Each has the lines that end within one stretch of `size` bytes."""
+    file.seek(0)
+    origin = len(codecs.BOM_UTF8) if file.read(len(codecs.BOM_UTF8)) == codecs.BOM_UTF8 else 0
+    cuts = [origin]
+    for stop in range(origin + size, total, size):
+        for end in range(stop, stop - size, -_LOOK_BACK):
+            start = file.seek(max(end - _LOOK_BACK, stop - size))
+            if after := file.read(end - start).rfind(b"\n") + 1:
+                cuts.append(start + after)
+                break
+    return [Span(JSON_LINES.name, *ends, origin) for ends in itertools.pairwise([*cuts, total])]
+
+
+def _lines(file: BinaryIO, span: Span, plan: Plan) -> Iterator[list[bytes]]:
+    return splitting.line_lists(_blocks(file, span), records.record_limit(plan), (b"\n",))
+
+
+def _blocks(file: BinaryIO, span: Span) -> Iterator[bytes]:
+    """They end where those of a whole read do, since stray encodings are guessed per block."""
+    at = file.seek(span.start)
+    while block := file.read(min(BATCH_BYTES - (at - span.origin) % BATCH_BYTES, span.stop - at)):
+        at += len(block)
+        yield block

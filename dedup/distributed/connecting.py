@@ -50,6 +50,7 @@ def _quiet() -> Iterator[None]:
     from distributed.versions import VersionMismatchWarning
 
     warnings.filterwarnings("ignore", category=VersionMismatchWarning)
+    warnings.filterwarnings("ignore", "coroutine .PooledRPCCall")  # cut short by Ctrl-C
     before = logging.root.manager.disable
     logging.disable()
     try:

@@ -1,6 +1,7 @@
 """An export that a worker writes, so that no text passes through the client."""
 
 import os
+import shutil
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,12 +9,13 @@ from pathlib import Path
 from dedup.distributed.connecting import check_visible
 from dedup.distributed.solving import Solver
 from dedup.distributed.tasks import gather
-from dedup.errors import DedupError, DedupWarning, warn
+from dedup.errors import DedupError, DedupWarning, SourceError, warn
 from dedup.export import check_folder, export
 from dedup.export.folder import drafting
 from dedup.parallel import Crew
 from dedup.results import Exported
 from dedup.settings import ClusterRule, Reading
+from dedup.sources.failures import as_read_error
 from dedup.store.sharded import open_shards
 
 _Notes = list[tuple[str, type[DedupWarning]]]
@@ -32,11 +34,12 @@ def export_remotely(
     client = crew.remote.client
     sources = [str(base / root) for root in roots]
     check_folder(folder, sources)
-    listed = None if drop is None else os.path.abspath(drop)
     with drafting(folder, ()) as draft:
-        check_visible(client, [*sources, *filter(None, [listed]), draft.scratch])
+        listed = None if drop is None else _shareable(drop, draft.scratch)
+        check_visible(client, [*sources, draft.scratch])
         task = client.submit(_attempt, files, roots, base, draft.scratch, rule, listed, pure=False)
-        [(written, exported, notes)] = gather(client, [task], lambda _: None)
+        done: tuple[Path, Exported, _Notes] = gather(client, [task], lambda _: None)[0]
+        written, exported, notes = done
         draft.manifest.unlink()
         draft.root.rmdir()
         written.rename(draft.root)
@@ -44,6 +47,17 @@ def export_remotely(
     for message, kind in notes:
         warn(message, kind)
     return exported
+
+
+def _shareable(file: str, scratch: Path) -> str:
+    """A path by which a worker can read the file, even if it is a pipe or on this machine only."""
+    copy = scratch / os.path.basename(file)
+    try:
+        with open(file, "rb") as original, copy.open("wb") as out:
+            shutil.copyfileobj(original, out)
+    except OSError as error:
+        raise SourceError(f"Cannot read {file!r}. {as_read_error(error).detail}") from None
+    return str(copy)
 
 
 def _attempt(

@@ -59,6 +59,14 @@ def test_a_cluster_exports_what_one_machine_does(remote):
     assert not list(Path().rglob("unfinished*"))
 
 
+def test_a_cluster_drops_what_a_list_names(remote):
+    run("clusters --keep first -o drop.jsonl")
+    run("export expected --drop drop.jsonl")
+    run(f"export clean --drop drop.jsonl {remote}")
+    assert contents("clean") == contents("expected")
+    assert "Cannot read 'absent'" in run(f"export other --drop absent {remote}", status=1).stderr
+
+
 def test_a_failed_export_leaves_nothing(remote):
     Path("news.jsonl").write_text('{"text": "rewritten"}\n')
     before = sorted(os.listdir())

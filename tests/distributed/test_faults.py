@@ -1,0 +1,134 @@
+"""Processes are really killed, at the moment when the first result of a stage comes in."""
+
+import json
+import os
+import random
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import pytest
+
+import dedup
+from dedup.distributed import connecting, tasks
+from dedup.errors import DedupError
+from dedup.store import manifest
+
+SHARD_BYTES = 40_000
+DYING_CLIENT = f"""
+import os, signal, sys, dedup
+from dedup.distributed import building, connecting
+
+def die(stage, count):
+    if count:
+        os.kill(os.getpid(), signal.SIGKILL)
+
+building.SHARD_BYTES = {SHARD_BYTES}
+address, folder, corpus = sys.argv[1:]
+with connecting.connect(address) as client:
+    dedup.Index(folder, client=client, progress=die).sync(corpus)
+"""
+
+
+@pytest.fixture
+def corpus(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("dedup.distributed.building.SHARD_BYTES", SHARD_BYTES)
+    stories = [" ".join(map(str, random.Random(n).sample(range(9999), 80))) for n in range(500)]
+    records = [{"text": f"{stories[n % 500]} edition {n % 1500}"} for n in range(2000)]
+    path = tmp_path / "news.jsonl"
+    path.write_text("".join(json.dumps(record) + "\n" for record in records))
+    return path
+
+
+@pytest.fixture
+def expected(corpus):
+    with dedup.Index("single.db") as index:
+        index.sync(corpus)
+        clusters = list(index.clusters())
+    assert len(clusters) == 500
+    return clusters
+
+
+class Killer:
+    """A progress hook that kills the process it is aimed at."""
+
+    def __init__(self, victim=None):
+        self.victim = victim
+
+    def __call__(self, stage, count):
+        if self.victim and count:
+            self.victim.kill()
+            self.victim.wait()
+
+
+def files_in(folder):
+    return {
+        entry.name: (entry.inode(), entry.stat().st_mtime_ns)
+        for entry in os.scandir(folder)
+        if os.path.exists(entry)
+    }
+
+
+def assert_resumes(folder, corpus, client, expected):
+    assert manifest.read(folder, "shards") is None
+    before = files_in(folder)
+    with dedup.Index(folder, client=client) as index:
+        index.sync(corpus)
+        assert list(index.clusters()) == expected
+        assert index.check() == []
+    shards, after = manifest.read(folder, "shards").shards, files_in(folder)
+    finished = before.keys() & shards
+    assert 0 < len(finished) < len(shards)
+    assert all(after[name] == before[name] for name in finished)
+
+
+def test_killed_workers_change_nothing(start_cluster, corpus, expected, monkeypatch):
+    monkeypatch.setattr("dedup.distributed.solving.TEXTS_PER_PART", 50)
+    cluster = start_cluster(3)
+    killer = Killer(cluster.workers[0])
+    with dedup.Index("shards", client=cluster.client, progress=killer) as index:
+        assert index.sync(corpus).added == 2000
+        killer.victim = cluster.workers[1]
+        assert list(index.clusters()) == expected
+        assert [w.poll() for w in cluster.workers] == [-signal.SIGKILL, -signal.SIGKILL, None]
+        assert index.check() == []
+
+
+def test_a_run_after_a_killed_client_reuses_its_shards(cluster, corpus, expected, tmp_path):
+    arguments = [cluster.address, "shards", str(corpus)]
+    died = subprocess.run([sys.executable, "-c", DYING_CLIENT, *arguments], timeout=60)
+    assert died.returncode == -signal.SIGKILL
+    assert_resumes(tmp_path / "shards", corpus, cluster.client, expected)
+
+
+def test_a_run_after_a_killed_scheduler_reuses_its_shards(
+    start_cluster, client, corpus, expected, tmp_path
+):
+    doomed = start_cluster(1)
+    with (
+        dedup.Index("shards", client=doomed.client, progress=Killer(doomed.scheduler)) as index,
+        pytest.raises(DedupError, match="connection to the scheduler was lost"),
+    ):
+        index.sync(corpus)
+    assert_resumes(tmp_path / "shards", corpus, client, expected)
+
+
+def test_a_cluster_without_workers_is_not_waited_for(start_cluster, monkeypatch):
+    monkeypatch.setattr(tasks, "PATIENCE_SECONDS", 0.5)
+    monkeypatch.setattr(connecting, "FIRST_WORKER_SECONDS", 0.2)
+    cluster = start_cluster(1)
+    threading.Timer(0.2, cluster.workers[0].kill).start()
+    with pytest.raises(DedupError, match="lost all its workers"):
+        tasks.gather(cluster.client, [cluster.client.submit(time.sleep, 60)], print)
+    with pytest.raises(DedupError, match=f"start some with `dask worker {cluster.address}`"):
+        connecting.check_workers(cluster.client)
+
+
+def test_a_task_that_ends_its_workers_is_explained(start_cluster, monkeypatch):
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
+    client = start_cluster(1).client
+    with pytest.raises(DedupError, match="--memory-limit"):
+        tasks.gather(client, [client.submit(signal.raise_signal, signal.SIGKILL)], print)

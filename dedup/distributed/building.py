@@ -17,7 +17,7 @@ from dedup.indexing.choices import Choices
 from dedup.indexing.roots import Roots
 from dedup.parallel import Crew
 from dedup.results import Summary
-from dedup.settings import Reading, Settings
+from dedup.settings import Reading
 from dedup.sources import check_reading
 from dedup.sources.formats.batch import BATCH_BYTES
 from dedup.sources.reader import survey
@@ -29,6 +29,7 @@ from dedup.store.sharded import ShardedDatabase, open_shards
 
 SHARD_BYTES = 256 << 20
 """The most input for one shard, where the input can be divided."""
+_SIZE_SLACK = 8
 
 
 def build(
@@ -47,7 +48,7 @@ def build(
         old = open_shards([home / name for name in listed.shards], {}) if listed else None
         if old:
             choices.check_against(old.settings, database.subject)
-        settings: Settings = old.settings if old else choices.for_new_index()
+        settings = old.settings if old else choices.for_new_index()
         remembered = listed.roots if listed else {}
         site = Site(home, base, settings, folder.shard_name(listed and listed.shards))
 
@@ -66,9 +67,7 @@ def build(
 
 
 def _refuse_unshared(paths: Sequence[str], reading: Reading, base: Path, choices: Choices) -> None:
-    if choices.ignore_boilerplate not in (None, False) and (
-        choices.ignore_boilerplate is True or choices.ignore_boilerplate < 1
-    ):
+    if Choices(ignore_boilerplate=choices.ignore_boilerplate).for_new_index().boilerplate.share:
         raise UsageError(
             "--ignore-boilerplate counts lines over the whole corpus, which a sharded index "
             "cannot do: put the lines to ignore in a file, and give it with --ignore-text."
@@ -97,11 +96,13 @@ class _Run:
         self._build_groups(planner.changes(divided, size, SHARD_BYTES))
 
     def _shard_size(self, total: int) -> int:
-        """That of an interrupted run, whose shards would not fit other cuts."""
+        """That of an interrupted run if it will do, since its shards would not fit other cuts."""
         note = self._site.folder / folder.SHARD_SIZE
-        with suppress(OSError, ValueError):
-            return max(int(note.read_text()), 1)
         size = shard_size(total, sum(self._client.nthreads().values()), SHARD_BYTES)
+        with suppress(OSError, ValueError):
+            if size / _SIZE_SLACK <= (noted := int(note.read_text())) <= size * _SIZE_SLACK:
+                return noted
+            note.unlink()
         folder.publish_text(str(size), note)
         return size
 

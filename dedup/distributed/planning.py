@@ -91,7 +91,7 @@ class Planner:
         """`divided` names the changed sources that have got shards of their own."""
         changes, read = Changes(), {found.name for found in self.changed}
         groups = {file: Group(file.name, [], set()) for file in self._shards}
-        new = []
+        new: list[Found] = []
         for found in self.changed:
             if found.name not in divided:
                 holders = self._holders.get(found.name)

@@ -5,6 +5,7 @@ one whose span raises an error is for `read` to judge.
 """
 
 import codecs
+import io
 import itertools
 import os
 from collections.abc import Iterator
@@ -45,7 +46,7 @@ def divide(found: Found, items: bool, size: int) -> list[Span]:
     """Spans of about `size` bytes, still without their `before`. Fewer than two are of no use."""
     plan = _plan(found, items)
     let_settle(_state(found))
-    with open(found.path, "rb", buffering=BATCH_BYTES) as file:
+    with io.BufferedReader(io.FileIO(found.path), BATCH_BYTES) as file:
         content = unpacked(file, found.path)
         if content.stream is not file:
             return []

@@ -7,11 +7,11 @@ to another, so whole components are dealt into parts, and each part is solved as
 from collections.abc import Callable, Sequence
 from operator import getitem
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from dedup.distributed.tasks import gather
+from dedup.distributed.tasks import explained, gather
 from dedup.parallel import Crew
 from dedup.ragged import (
     Array,
@@ -56,7 +56,18 @@ class Solver(NamedTuple):
         solve: Callable[[Linker], Solved],
         crew: Crew,
     ) -> list[Solved]:
-        assert isinstance(snapshot, ShardedSnapshot)
+        with explained(self.client):
+            solved = self._start(cast(ShardedSnapshot, snapshot), threshold, order, solve)
+            return gather(self.client, solved, lambda _: crew.progress("solving", 1))
+
+    def _start(
+        self,
+        snapshot: ShardedSnapshot,
+        threshold: float,
+        order: KeepOrder,
+        solve: Callable[[Linker], Solved],
+    ) -> list[Any]:
+        """Only the last futures are kept, so that workers free the rest when done with it."""
         files, submit = snapshot.files, self._submit
         if bands_serve(snapshot.settings, threshold):
             ranges = Collisions(snapshot.located(Kind.BANDS)).ranges
@@ -77,9 +88,7 @@ class Solver(NamedTuple):
         dealt = submit(_deal, forests[0], count)
         hands = [submit(_split, buckets, dealt, count) for buckets in found]
         parts = [[submit(getitem, hand, part) for hand in hands] for part in range(count)]
-        solved = [submit(_solve, files, threshold, order, solve, *part) for part in parts]
-        del found, forests, dealt, hands, parts  # so that workers may free them when done
-        return gather(self.client, solved, lambda _: crew.progress("solving", 1))
+        return [submit(_solve, files, threshold, order, solve, *part) for part in parts]
 
     def _submit(self, task: Callable[..., Any], *arguments: Any) -> Any:
         return self.client.submit(task, *arguments, pure=False)

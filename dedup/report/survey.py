@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dedup.parallel import Crew
-from dedup.ragged import Array
+from dedup.ragged import Array, renumbered
 from dedup.results import Columns
 from dedup.search.clusters import cluster_columns
 from dedup.settings import ClusterRule
 from dedup.store.snapshot import Snapshot
+from dedup.store.texts import first_copies
 
 MAX_CLUSTERS = 10_000
 MAX_DUPLICATES = 200
@@ -59,12 +60,20 @@ def survey(snapshot: Snapshot, rule: ClusterRule, crew: Crew) -> Survey:
     found = Survey(sizes, counts.documents, counts.empty, total)
     for columns in cluster_columns(snapshot, rule, crew):
         texts = snapshot.text_numbers(np.array(columns["document"], np.int64))
+        if snapshot.has_copies:
+            texts = _one_number_each(snapshot, texts)
         _count(found, columns, texts)
         starts = np.flatnonzero(columns["keep"]).tolist()
         spans = list(zip(starts, [*starts[1:], len(texts)], strict=True))
         for start, stop in spans[: MAX_CLUSTERS - len(found.largest)]:
             found.largest.append(_group(columns, texts, sizes, start, stop))
     return found
+
+
+def _one_number_each(snapshot: Snapshot, texts: Array) -> Array:
+    numbers, places = renumbered(texts)
+    first: Array = numbers[first_copies(snapshot.records(numbers)["digest"])][places]
+    return first
 
 
 def whole_percent(similarity: Array | float) -> Array:

@@ -46,9 +46,7 @@ def rank(snapshot: Snapshot, numbers: Array, owned: Array, order: KeepOrder) -> 
     texts, text_of = renumbered(owned)
     columns = _columns(snapshot, texts)
     if snapshot.has_copies:  # They share all their buckets, so one can stand for all.
-        digests = np.ascontiguousarray(columns["digest"]).view("V16").ravel()
-        _, originals, which = np.unique(digests, return_index=True, return_inverse=True)
-        text_of = originals[which][text_of]
+        text_of = stored.first_copies(columns["digest"])[text_of]
     sources = sorted(snapshot.sources(), key=lambda source: source.name)
     sources.insert(0, StoredSource(LIBRARY, "", None, 0))
     source_of, source_order = _source_order(snapshot, numbers, sources)

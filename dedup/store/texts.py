@@ -49,6 +49,13 @@ class Blocks(NamedTuple):
         return [blocks[block][start:end] for block, start, end in spans]
 
 
+def first_copies(digests: Array) -> Array:
+    """For each digest, the place of the first that equals it."""
+    whole = np.ascontiguousarray(digests).view("V16").ravel()
+    _, originals, which = np.unique(whole, return_index=True, return_inverse=True)
+    return originals[which]
+
+
 def verified(blocks: Blocks, records: Array) -> list[bytes]:
     """The texts of these records, held to their digests."""
     texts = blocks.texts(records)

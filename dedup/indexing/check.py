@@ -26,7 +26,8 @@ def check(snapshot: Snapshot, crew: Crew) -> list[str]:
     if isinstance(snapshot, ShardedSnapshot):
         shards = zip(snapshot.files, snapshot.shards, strict=True)
         return [
-            f"The shard {file.name} is damaged. Delete it, and run `dedup index` again."
+            f"The shard {file.name} is damaged. Delete it and manifest.json, and index all the "
+            "paths again."
             for file, shard in shards
             if check(shard, crew)
         ]

@@ -87,7 +87,8 @@ def open_shards(files: Sequence[Path], roots: dict[str, Reading]) -> ShardedSnap
         for file in files:
             if not file.is_file():
                 raise StoreError(
-                    f"The shard {file} is missing: mount its storage, or run `dedup index` again."
+                    f"The shard {file} is missing: restore it, or delete {manifest.NAME} beside it "
+                    "and index all the paths again."
                 )
             database = stack.enter_context(closing(FileDatabase(file, str(file))))
             shards.append(stack.enter_context(database.snapshot()))

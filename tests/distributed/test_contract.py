@@ -112,3 +112,16 @@ def test_export_and_report(index, reference, tmp_path):
         results.append((counts, files))
         shutil.rmtree(tmp_path / "out")
     assert results[0] == results[1]
+
+
+def test_a_lost_shard_is_mended_as_the_error_says(home, reference, client, monkeypatch):
+    monkeypatch.setattr("dedup.distributed.building.SHARD_BYTES", 30000)
+    with dedup.Index(home / "lossy", client=client) as index:
+        index.sync(home / "docs")
+    min(home.glob("lossy/*.db")).unlink()
+    with pytest.raises(dedup.StoreError, match=r"is missing.*delete manifest\.json"):
+        dedup.Index(home / "lossy")
+    (home / "lossy/manifest.json").unlink()
+    with dedup.Index(home / "lossy", client=client) as index:
+        index.sync(home / "docs")
+        assert index.clusters() == reference[0].clusters()

@@ -1,5 +1,23 @@
 """The `dedup` command: parse, call the library, print."""
 
-from dedup.cli.app import main
+import gc
+import os
+import signal
+import sys
 
 __all__ = ["main"]
+
+
+def main() -> None:
+    # Unwinding on `kill`, as on Ctrl-C, removes unfinished files.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    # NumPy would start threads for linear algebra, of which there is none here.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and batches make very many objects and few cycles.
+    gc.set_threshold(200_000, 20, 20)
+    from dedup.cli.app import app
+
+    try:
+        app(prog_name="dedup")
+    finally:
+        gc.freeze()  # spares the collections on the way out

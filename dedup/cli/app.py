@@ -1,7 +1,5 @@
-"""The list of commands, and the entry point."""
+"""The list of commands."""
 
-import signal
-import sys
 from typing import Annotated
 
 import typer
@@ -76,9 +74,3 @@ def _dedup(
     ] = False,
 ) -> None:
     """Find near-duplicate documents, with their exact similarity."""
-
-
-def main() -> None:
-    # Unwinding on `kill`, as on Ctrl-C, removes unfinished files.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    app(prog_name="dedup")

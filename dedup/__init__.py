@@ -18,6 +18,7 @@ from dedup.results import (
     Passage,
     Recommendation,
     Reported,
+    Seen,
     Skipped,
     Summary,
 )
@@ -27,15 +28,16 @@ if TYPE_CHECKING:
     from dedup.bloom import Bloom
     from dedup.diffing import diff
     from dedup.experiments.curves import CurvePoint, scurve
-    from dedup.experiments.tuning import Tuning, tune
+    from dedup.experiments.tuning import BandSetting, Tuning, tune
     from dedup.filtering import Verdict, filter
     from dedup.functions import compare, minhash, scan
     from dedup.index import Index
-    from dedup.profiling import Profile, profile
+    from dedup.profiling import Profile, SharedLine, profile
 
 __version__ = VERSION
 __all__ = [
     "Answer",
+    "BandSetting",
     "Bloom",
     "Change",
     "Cluster",
@@ -54,6 +56,8 @@ __all__ = [
     "Profile",
     "Recommendation",
     "Reported",
+    "Seen",
+    "SharedLine",
     "Skipped",
     "SourceError",
     "StoreError",
@@ -79,9 +83,11 @@ _HOMES = {
     "Bloom": "bloom",
     "Profile": "profiling",
     "profile": "profiling",
+    "SharedLine": "profiling",
     "diff": "diffing",
     "filter": "filtering",
     "Verdict": "filtering",
+    "BandSetting": "experiments.tuning",
     "Tuning": "experiments.tuning",
     "tune": "experiments.tuning",
     "compare": "functions",

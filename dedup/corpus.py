@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Unpack, cast
+from typing import TYPE_CHECKING, NamedTuple, Unpack, cast
 
 from dedup import sources
 from dedup.answers import answer, queries_in
@@ -244,11 +244,11 @@ class Corpus:
         with self._database.snapshot() as snapshot:
             findings = find_passages(snapshot, queries, rule, self._crew)
             if report is not None:
-                from dedup.report import check_target
+                from dedup.report import check_page
                 from dedup.report.passages import reported
 
                 path = os.fspath(report)
-                check_target(path, (self._base / source.name for source in snapshot.sources()))
+                check_page(path, (self._base / source.name for source in snapshot.sources()))
                 findings = reported(findings, rule, path)
             for finding in findings:
                 yield from finding.overlaps
@@ -262,6 +262,22 @@ class Corpus:
     def _settings(self) -> Settings:
         with self._database.snapshot() as snapshot:
             return snapshot.settings
+
+
+class Parts(NamedTuple):
+    """What an index is made of: for the rest of the package, and no part of its interface."""
+
+    database: Database
+    base: Path
+    crew: Crew
+
+
+def parts_of(index: Corpus) -> Parts:
+    return Parts(index._database, index._base, index._crew)
+
+
+def settings_of(index: Corpus) -> Settings:
+    return index._settings()
 
 
 def _threshold(settings: Settings, asked: float | None) -> float:

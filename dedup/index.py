@@ -15,10 +15,7 @@ from dedup.indexing.rebuild import count_boilerplate_if_due, rebuild
 from dedup.indexing.sync import sync
 from dedup.parallel import Crew, Progress
 from dedup.results import Summary
-from dedup.settings import (
-    Reading,
-    Shaping,
-)
+from dedup.settings import Reading, Shaping
 from dedup.store import database as databases
 from dedup.store.database import FileDatabase, PrivateDatabase
 
@@ -172,10 +169,7 @@ class Index(Corpus):
         name = None if source is None else os.fspath(source)
         return edits.remove(self._database, listed, name, self._base)
 
-    def rebuild(
-        self,
-        **settings: Unpack[Shaping],
-    ) -> None:
+    def rebuild(self, **settings: Unpack[Shaping]) -> None:
         """Change settings and reclaim space, from the stored texts and all at once."""
         rebuild(self._database, Choices.of(settings), self._crew)
 

@@ -183,3 +183,15 @@ class Recommendation:
     item: str
     score: float
     sets: int
+
+
+@dataclass(frozen=True, slots=True)
+class Seen:
+    """Of a document's distinct `shingles`, a Bloom filter has `seen` this many."""
+
+    id: str | None
+    source: str | None
+    share: float
+    """0 for a document without shingles."""
+    seen: int
+    shingles: int

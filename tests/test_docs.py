@@ -5,6 +5,7 @@ from pkgutil import iter_modules
 
 import pytest
 
+import dedup
 from dedup.cli import commands
 from dedup.cli.app import app
 from dedup.cli.status import Status
@@ -13,6 +14,7 @@ from tests.commands import every_command
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 COMMANDS = every_command(app)
 each_command = pytest.mark.parametrize("name", COMMANDS)
 
@@ -82,3 +84,24 @@ def test_the_columns_of_every_result_are_in_the_reference():
 def test_every_exit_status_is_in_the_reference():
     listed = re.findall(r"^\| (\d+) \|", section("Exit status"), re.M)
     assert list(map(int, listed)) == list(Status)
+
+
+def test_the_reference_has_the_commands_in_the_order_of_help():
+    names = list(dict.fromkeys(name.split()[0] for name in COMMANDS))
+    assert re.findall(r"^\| \[`(\w+)`\]", REFERENCE, re.M) == names
+    assert re.findall(r"^## ([a-z]+)$", REFERENCE, re.M) == names
+
+
+def test_every_public_name_is_in_the_library_page():
+    page = (ROOT / "docs" / "library.md").read_text(encoding="utf-8")
+    assert [name for name in dedup.__all__ if not re.search(rf"`{name}[`(]", page)] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]

@@ -1,5 +1,7 @@
 import random
+from dataclasses import is_dataclass
 from pathlib import Path
+from typing import get_args, get_type_hints
 
 import pytest
 
@@ -75,3 +77,13 @@ def test_every_public_name_exists_and_every_error_is_a_dedup_error():
     errors = [value for name, value in public.items() if name.endswith("Error")]
     assert len(errors) == 4
     assert all(issubclass(error, dedup.DedupError) for error in errors)
+
+
+def test_the_parts_of_a_public_result_are_public_too():
+    def classes_in(hint):
+        return {hint} if is_dataclass(hint) else set().union(*map(classes_in, get_args(hint)))
+
+    results = set(filter(is_dataclass, (getattr(dedup, name) for name in dedup.__all__)))
+    hints = [hint for result in results for hint in get_type_hints(result).values()]
+    assert dedup.Match in (parts := set().union(*map(classes_in, hints)))
+    assert parts <= results

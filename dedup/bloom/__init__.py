@@ -1,5 +1,5 @@
 """A Bloom filter of an index's shingles, with which others can test for overlap."""
 
-from dedup.bloom.filter import Bloom, Overlap
+from dedup.bloom.filter import Bloom
 
-__all__ = ["Bloom", "Overlap"]
+__all__ = ["Bloom"]

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dedup.bloom.bits import Shape
-from dedup.errors import StoreError, UsageError
-from dedup.output.files import replacing
+from dedup.errors import StoreError
+from dedup.output.files import saving
+from dedup.output.targets import check_target, holds_other_than, refusal
 from dedup.ragged import Array
 from dedup.settings import Shingling, check_count
 
@@ -30,30 +31,21 @@ class Header(NamedTuple):
     shingles: int
 
 
-def check_target(path: str) -> None:
+def check_replaceable(path: str) -> None:
     """Refuse, before any work, to write over anything but an earlier filter."""
-    if os.path.exists(path) and not _is_replaceable(path):
-        raise UsageError(f"{path!r} is not a filter and stays as it is: name another file.")
-    folder = os.path.dirname(os.path.realpath(path))
-    if not os.path.basename(path):
-        raise UsageError(f"{path!r} is not a file's name: give one, such as dedup.bloom.")
-    if not os.path.isdir(folder):
-        raise StoreError(f"Cannot write {path!r}: create its folder first.")
-    if not all(os.access(each, os.W_OK) for each in (folder, path) if os.path.exists(each)):
-        raise StoreError(f"No permission to write {path!r}: name another place.")
+    if os.path.exists(path) and (not os.path.isfile(path) or holds_other_than(path, _MAGIC)):
+        raise refusal(path, "not a filter")
+    check_target(path)
 
 
 def write(path: str, header: Header, table: Array) -> None:
     fields = {**asdict(header.shingling), **header.shape._asdict(), "shingles": header.shingles}
     settings = json.dumps(fields, default=int).encode()
     settings += b" " * (-(_PREAMBLE.size + len(settings)) % _ALIGNMENT)
-    try:
-        with replacing(path) as file:
-            file.write(_PREAMBLE.pack(_MAGIC, _VERSION, len(settings), zlib.crc32(settings)))
-            file.write(settings)
-            file.write(table.data)
-    except OSError as error:
-        raise StoreError(f"Cannot write {path!r}: {error.strerror}. Name another place.") from None
+    with saving(path) as file:
+        file.write(_PREAMBLE.pack(_MAGIC, _VERSION, len(settings), zlib.crc32(settings)))
+        file.write(settings)
+        file.write(table.data)
 
 
 def read(path: str) -> tuple[Header, Array]:
@@ -101,10 +93,3 @@ def _mapped(path: str) -> mmap.mmap:
     except OSError as error:
         raise StoreError(f"Cannot read the filter {path!r}: {error.strerror}.") from None
     raise StoreError(f"{path!r} is not a filter: name a file that `dedup bloom build` wrote.")
-
-
-def _is_replaceable(path: str) -> bool:
-    if not os.path.isfile(path):
-        return False
-    with open(path, "rb") as file:
-        return file.read(len(_MAGIC)) in (_MAGIC, b"")

@@ -1,8 +1,7 @@
 """The public `Bloom`: building a filter from an index, and checking documents against it."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Self, Unpack
@@ -10,17 +9,16 @@ from typing import TYPE_CHECKING, Self, Unpack
 import numpy as np
 
 from dedup import sources
-from dedup.answers import cannot_read
+from dedup.answers import Query, queries_in
 from dedup.bloom import bits, file
 from dedup.bloom.bits import LEAST_RATE, MOST_RATE, Shape
-from dedup.corpus import PathLike, as_paths
-from dedup.errors import SkipWarning, SourceError, StoreError, UsageError, warn
-from dedup.indexing.batches import Text, as_bytes, batched_pieces, texts_of
-from dedup.indexing.ids import UniqueIds
+from dedup.corpus import PathLike, as_paths, parts_of
+from dedup.errors import StoreError, UsageError
+from dedup.indexing.batches import Text, as_bytes
 from dedup.indexing.rebuild import used_texts
 from dedup.parallel import Crew, Progress
 from dedup.ragged import Array, Ragged
-from dedup.results import Skipped
+from dedup.results import Seen
 from dedup.settings import Reading, Shingling
 from dedup.sketch.cardinality import DistinctCounter
 from dedup.sketch.lines import distinct_lines
@@ -31,18 +29,6 @@ if TYPE_CHECKING:
     from dedup.index import Index
 
 DEFAULT_RATE = 0.01
-
-
-@dataclass(frozen=True, slots=True)
-class Overlap:
-    """Of a document's distinct `shingles`, the filter has `seen` this many."""
-
-    id: str | None
-    source: str | None
-    share: float
-    """0 for a document without shingles."""
-    seen: int
-    shingles: int
 
 
 class Bloom:
@@ -62,9 +48,10 @@ class Bloom:
             raise UsageError(
                 f"rate must be from {LEAST_RATE:g} to {MOST_RATE}, such as 0.01, not {rate!r}."
             )
-        file.check_target(os.fspath(path))
-        crew, counter = index._crew, DistinctCounter()
-        with index._database.snapshot() as snapshot:
+        file.check_replaceable(os.fspath(path))
+        database, _, crew = parts_of(index)
+        counter = DistinctCounter()
+        with database.snapshot() as snapshot:
             for hashes in _all_hashes(snapshot, crew, "counting"):
                 counter.add(hashes)
             if not (count := counter.estimate()):
@@ -86,12 +73,17 @@ class Bloom:
         """The chance that a new shingle counts as seen."""
         return self._header.shape.rate(self.shingles)
 
-    def check(self, text: Text) -> Overlap:
+    @property
+    def ignored(self) -> tuple[str, ...]:
+        """The lines that are left out of a check. The file holds them as readable text."""
+        return self._header.shingling.ignored
+
+    def check(self, text: Text) -> Seen:
         """How much of a text was seen before."""
         [counts] = self._counts([as_bytes(text, self._header.shingling.unit == "item")])
-        return Overlap(None, None, *counts)
+        return Seen(None, None, *counts)
 
-    def check_paths(self, *paths: PathLike, **reading: Unpack[Reading]) -> Iterator[Overlap]:
+    def check_paths(self, *paths: PathLike, **reading: Unpack[Reading]) -> Iterator[Seen]:
         """How much of each document under these paths was seen before, in their order."""
         pieces = sources.read(
             [(path, reading) for path in as_paths(paths)],
@@ -100,25 +92,12 @@ class Bloom:
             items=self._header.shingling.unit == "item",
             workers=self._crew.workers,
         )
-        return self._overlaps(pieces)
+        batches = self._crew.map(self._check_batch, queries_in(pieces, self._crew))
+        return (seen for batch in batches for seen in batch)
 
-    def _overlaps(self, pieces: Iterable[sources.Piece]) -> Iterator[Overlap]:
-        unique, checked = UniqueIds(), 0
-        unread: list[Skipped] = []
-        counted = self._crew.map(lambda b: (b, self._counts(texts_of(b))), batched_pieces(pieces))
-        for batch, counts in counted:
-            names = [(id_, piece.source.name) for piece in batch for id_ in unique.of(piece)]
-            for (id_, source), each in zip(names, counts, strict=True):
-                yield Overlap(id_, source, *each)
-            checked += len(counts)
-            unread += [skipped for piece in batch for skipped in piece.skipped]
-            if checked:  # held back in case they turn out to be the error
-                for skipped in unread:
-                    warn(cannot_read(skipped), SkipWarning)
-                unread = []
-            self._crew.progress("reading", len(counts))
-        if unread:
-            raise SourceError(f"Nothing could be read. {cannot_read(unread[0])}")
+    def _check_batch(self, batch: list[Query]) -> list[Seen]:
+        counts = self._counts([text for _, _, text in batch])
+        return [Seen(*query[:2], *each) for query, each in zip(batch, counts, strict=True)]
 
     def _counts(self, texts: Sequence[bytes]) -> list[tuple[float, int, int]]:
         hashes = _hashes(texts, self._header.shingling)

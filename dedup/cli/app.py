@@ -47,15 +47,15 @@ register(
     reporting.report,
     exporting.export,
     filtering.filter,
-    stored.recommend,
-    profiling.profile,
     passages.passages,
+    profiling.profile,
+    stored.recommend,
     indexing.info,
     upkeep.remove,
     upkeep.check,
     upkeep.rebuild,
-    scurve.scurve,
     tuning.tune,
+    scurve.scurve,
 )
 app.add_typer(bloom.app)
 

@@ -1,12 +1,11 @@
 """Where results go: standard output, or a file that is neither an input nor an index."""
 
-import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, BinaryIO, ClassVar
+from typing import Annotated, BinaryIO
 
 import typer
 
@@ -14,13 +13,13 @@ from dedup.cli.console import Console, abandon
 from dedup.cli.options import Output
 from dedup.errors import DedupError, UsageError
 from dedup.output.files import replacing
+from dedup.output.targets import check_target, identity
 from dedup.output.text import visible
 from dedup.output.views import Format, View
 from dedup.results import Columns
 
 _FORMAT_BY_SUFFIX: dict[str, Format] = {".csv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl"}
-_SQLITE_HEADER = b"SQLite format 3\0"
-_SQLITE_COMPANIONS = ("", "-wal", "-shm", "-journal")
+_OTHER_FORMATS = (".json", ".tsv", ".xlsx", ".parquet", ".html")
 _STDIN, _STDOUT = 0, 1
 
 
@@ -31,7 +30,6 @@ class Destination:
         typer.Option("--format", help="Default: table, or by the extension of --output."),
     ] = None
     output: Output = None
-    flag: ClassVar[str] = "-o"
 
     def check(self, inputs: Sequence[str] = (), index: str | None = None) -> None:
         """Refuse, before any work, a file that cannot or must not be written."""
@@ -39,30 +37,19 @@ class Destination:
             if sys.stdout is None:
                 raise DedupError("Standard output is closed: give -o a file.")
             return
-        target = Path(os.path.realpath(self.file))
-        if target.is_dir() or self.file.endswith(("/", os.sep)):
-            raise UsageError(f"{self.file!r} is a folder: give {self.flag} the name of a file.")
-        if os.path.exists(self.file) and not target.is_file():
-            return
-        if _is_database(target, index):
-            raise self.refusal("an index or another database")
-        if target.exists() and any(_is_within(target, path) for path in inputs):
-            raise self.refusal("an input")
-        if not target.parent.is_dir():
-            raise DedupError(f"Cannot write {self.file!r}: create its folder first.")
-        if not all(os.access(path, os.W_OK) for path in (target.parent, target) if path.exists()):
-            raise DedupError(
-                f"No permission to write {self.file!r}: give {self.flag} another place."
+        check_file("-o", self.file, inputs, index)
+        if self.form is None and (suffix := Path(self.file).suffix.lower()) in _OTHER_FORMATS:
+            raise UsageError(
+                f"Results cannot be written as {suffix}: end -o in .csv or .jsonl, "
+                "or choose with --format."
             )
-
-    def refusal(self, what: str) -> UsageError:
-        return UsageError(
-            f"{self.file!r} is {what} and stays as it is: give {self.flag} another file."
-        )
 
     @property
     def file(self) -> str | None:
-        return None if self.output in (None, "-") or _same(self.output, _STDOUT) else self.output
+        if self.output is None or self.output == "-":
+            return None
+        found = identity(self.output)
+        return None if found and found == identity(_STDOUT) else self.output
 
     @property
     def chosen_form(self) -> Format:
@@ -117,8 +104,9 @@ class Destination:
             raise
 
 
-class ReportDestination(Destination):
-    flag = "--report"
+def check_file(flag: str, path: str, inputs: Sequence[str], index: str | None = None) -> None:
+    read = [_STDIN if each == "-" else each for each in inputs]
+    check_target(path, read, index=index, flag=flag)
 
 
 def _write_all(stream: BinaryIO, data: bytes) -> None:
@@ -127,21 +115,3 @@ def _write_all(stream: BinaryIO, data: bytes) -> None:
     while rest:
         rest = rest[stream.write(rest) :]
     stream.flush()
-
-
-def _same(a: str | Path, b: str | Path | int) -> bool:
-    with suppress(OSError):
-        return os.path.samestat(os.stat(a), os.stat(b))
-    return False
-
-
-def _is_within(target: Path, path: str) -> bool:
-    return any(_same(place, _STDIN if path == "-" else path) for place in (target, *target.parents))
-
-
-def _is_database(target: Path, index: str | None) -> bool:
-    if index and str(target) in (os.path.realpath(index) + end for end in _SQLITE_COMPANIONS):
-        return True
-    with suppress(OSError), target.open("rb") as file:
-        return file.read(len(_SQLITE_HEADER)) == _SQLITE_HEADER
-    return False

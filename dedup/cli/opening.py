@@ -9,6 +9,8 @@ from typing import Any
 import dedup
 from dedup.cli.console import Console
 from dedup.cli.destination import Destination
+from dedup.output.targets import refusal
+from dedup.settings import Settings
 
 
 def client_of(scheduler: str | None, workers: int | None) -> AbstractContextManager[Any]:
@@ -39,14 +41,22 @@ def reading_index(
     ):
         file = destination.file
         if file and os.path.isfile(file) and _is_indexed(file, index):
-            raise destination.refusal("one of the index's sources")
+            raise refusal(file, "one of the index's sources", "-o")
         yield index
 
 
+def stored_settings(index: "dedup.Index") -> Settings:
+    from dedup.corpus import settings_of
+
+    return settings_of(index)
+
+
 def _is_indexed(file: str, index: "dedup.Index") -> bool:
+    from dedup.corpus import parts_of
     from dedup.sources import source_name
 
+    database, base, _ = parts_of(index)
     # A source that was reached through a link is named after the link.
-    names = {source_name(file, index._base), Path(os.path.relpath(file, index._base)).as_posix()}
-    with index._database.snapshot() as snapshot:
+    names = {source_name(file, base), Path(os.path.relpath(file, base)).as_posix()}
+    with database.snapshot() as snapshot:
         return any(source.name in names for source in snapshot.sources())

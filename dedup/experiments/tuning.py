@@ -29,7 +29,7 @@ _TOO_MANY_SHORT = 0.25
 
 
 @dataclass(frozen=True, slots=True)
-class Setting:
+class BandSetting:
     """Bands and rows for a threshold. The last two fields need a corpus."""
 
     rows: int
@@ -48,7 +48,7 @@ class Tuning:
     """What `tune` found. If fewer documents were `sampled` than there are, it is an estimate."""
 
     threshold: float
-    settings: tuple[Setting, ...]
+    settings: tuple[BandSetting, ...]
     dropped: tuple[tuple[float, int], ...] = ()
     """Thresholds, each with the number of duplicates at it."""
     documents: int = 0
@@ -99,7 +99,7 @@ def tune(
     )
 
 
-def _settings_for(settings: Settings) -> Iterator[Setting]:
+def _settings_for(settings: Settings) -> Iterator[BandSetting]:
     """For each number of rows around the default's, the fewest bands that keep the promise."""
     threshold, chosen = max(settings.threshold, scurve.LOWEST_BANDED_THRESHOLD), settings.banding
     fewest = max(1, chosen.rows - _MOST_ROWS_LISTED // 2)
@@ -108,10 +108,10 @@ def _settings_for(settings: Settings) -> Iterator[Setting]:
         if bands * rows <= _MOST_HASHES:
             recall = scurve.recall(threshold, Banding(bands, rows))
             size = RECORD.itemsize + _KEY_BYTES * (bands + 1) + _ROW_BYTES
-            yield Setting(rows, bands, recall, size, rows == chosen.rows)
+            yield BandSetting(rows, bands, recall, size, rows == chosen.rows)
 
 
-def _on_corpus(setting: Setting, sample: Sample, census: Census) -> Setting:
+def _on_corpus(setting: BandSetting, sample: Sample, census: Census) -> BandSetting:
     banding = Banding(setting.bands, setting.rows)
     chances = [scurve.candidate_chance(each, banding) for each in SIMILARITIES.tolist()]
     per_document = _ROW_BYTES + census.distinct_share * (setting.bytes_per_document - _ROW_BYTES)

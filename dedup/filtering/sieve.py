@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dedup.corpus import parts_of, settings_of
 from dedup.errors import UsageError
 from dedup.index import Index
 from dedup.indexing.batches import BATCH_BYTES
@@ -119,7 +120,7 @@ def open_sieve(
     """With an index, its settings apply. `add_as` names the source of what is added to it."""
     against = feed = None
     if index is not None:
-        against, stored = index._database, index._settings()
+        against, stored = parts_of(index).database, settings_of(index)
         replace(choices, threshold=None).check_against(stored, against.subject)
         choices = Choices(choices.threshold or stored.threshold)
         feed = Feed(against, add_as, crew) if add_as else None

@@ -7,6 +7,20 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from dedup.errors import DedupError
+from dedup.output.targets import advice
+
+
+@contextmanager
+def saving(path: str, flag: str | None = None) -> Iterator[BinaryIO]:
+    """`replacing`, with the system's errors explained."""
+    try:
+        with replacing(path) as file:
+            yield file
+    except OSError as error:
+        cause = error.strerror or error
+        raise DedupError(f"Cannot write {path!r} ({cause}): {advice(flag)}") from None
+
 
 @contextmanager
 def replacing(path: str) -> Iterator[BinaryIO]:

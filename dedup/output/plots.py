@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from dedup.errors import DedupError, UsageError
 from dedup.output.curves import curve_name, each_curve
-from dedup.output.files import replacing
+from dedup.output.files import saving
 from dedup.results import Columns
 
 if TYPE_CHECKING:
@@ -72,13 +72,8 @@ def new_figure(across: str, up: str) -> tuple["Figure", "Axes"]:
 def save(figure: "Figure", path: str) -> None:
     from matplotlib import rc_context
 
-    try:
-        with replacing(path) as file, rc_context({"svg.hashsalt": "dedup"}):
-            figure.savefig(file, format=_kind(path), metadata=_METADATA[_kind(path)])
-    except OSError as error:
-        raise DedupError(
-            f"Cannot write {path!r}: {error.strerror or error}. Give --plot another place."
-        ) from None
+    with saving(path, "--plot") as file, rc_context({"svg.hashsalt": "dedup"}):
+        figure.savefig(file, format=_kind(path), metadata=_METADATA[_kind(path)])
 
 
 def _kind(path: str) -> str:

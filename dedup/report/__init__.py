@@ -4,18 +4,18 @@ from pathlib import Path
 
 from dedup.parallel import Crew
 from dedup.report import listing, overview, page, survey
-from dedup.report.target import check_target, write_page
+from dedup.report.target import check_page, write_page
 from dedup.results import Reported
 from dedup.settings import ClusterRule
 from dedup.store.snapshot import Snapshot
 
-__all__ = ["check_target", "write_report"]
+__all__ = ["check_page", "write_report"]
 
 
 def write_report(
     snapshot: Snapshot, base: Path, path: str, rule: ClusterRule, crew: Crew
 ) -> Reported:
-    check_target(path, (base / source.name for source in snapshot.sources()))
+    check_page(path, (base / source.name for source in snapshot.sources()))
     found = survey.survey(snapshot, rule, crew)
     listed = listing.listing(snapshot, found, rule)
     top = overview.overview(snapshot, found, rule, listed)

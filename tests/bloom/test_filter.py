@@ -3,8 +3,7 @@ import zlib
 
 import pytest
 
-from dedup import Index, StoreError, UsageError
-from dedup.bloom import Bloom, Overlap
+from dedup import Bloom, Index, Seen, StoreError, UsageError
 
 
 @pytest.fixture
@@ -37,8 +36,8 @@ def test_all_that_was_indexed_is_seen_and_new_text_at_the_rate(build, any_steps)
 
 def test_the_share_is_of_distinct_shingles(build):
     bloom = build(["a b c d"])
-    assert bloom.check("A b c a b c") == Overlap(None, None, 1 / 3, 1, 3)
-    assert bloom.check("") == Overlap(None, None, 0, 0, 0)
+    assert bloom.check("A b c a b c") == Seen(None, None, 1 / 3, 1, 3)
+    assert bloom.check("") == Seen(None, None, 0, 0, 0)
 
 
 @pytest.mark.parametrize(

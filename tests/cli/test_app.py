@@ -34,6 +34,10 @@ def test_a_piped_query_loads_only_what_it_needs(docs, run, start):
     assert modules.isdisjoint({"tqdm", "rich", "wcwidth", "nltk", "datasketch", "scipy"})
 
 
+def test_no_summary_in_the_list_of_commands_is_cut_short(run):
+    assert "..." not in run("--help").stdout.partition("Commands:")[2]
+
+
 def test_the_version_is_shown(run):
     assert run("--version").stdout == f"dedup {VERSION}\n"
 
@@ -66,6 +70,8 @@ def test_the_examples_in_help_run(docs, run, name):
         "query new.txt -t 0",
         "query new.txt --top 0",
         "compare - -",
+        "info --skipped --ignored",
+        "scan docs --report out --export out",
     ],
 )
 def test_wrong_usage_is_status_two_and_creates_nothing(docs, run, line):

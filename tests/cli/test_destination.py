@@ -50,7 +50,11 @@ def test_a_dash_is_standard_output(run):
         "clusters -o docs/other.txt",
         "query new.txt -o link",
         "pairs -o dedup.db-wal",
+        "pairs -o dedup.db-lock",
         "info -o docs",
+        "scan docs -o out.html --report out.html",
+        "scan docs -o out --export out",
+        "scan docs -o out/rows.csv --export out",
     ],
 )
 def test_inputs_and_indexes_are_never_overwritten(run, line):
@@ -109,3 +113,19 @@ def test_a_closed_standard_output_is_one_line(start):
     with start("info", preexec_fn=lambda: os.close(1)) as process:
         (message,) = process.communicate()[1].splitlines()
     assert (process.returncode, b"closed" in message) == (1, True)
+
+
+@pytest.mark.parametrize("name", ["out.json", "out.XLSX"])
+def test_a_table_is_not_passed_off_as_another_format(run, name):
+    assert "--format" in run(f"pairs -o {name}", status=2).stderr
+    assert not Path(name).exists()
+    run(f"pairs -o {name} --format jsonl")
+
+
+@pytest.mark.parametrize("line", ["report", "scan docs --report"])
+def test_a_page_replaces_an_earlier_page_but_no_document(run, line):
+    before = snapshot()
+    assert "not a page" in run(f"{line} new.txt", status=2).stderr
+    assert snapshot() == before
+    run(f"{line} page")
+    run(f"{line} page")

@@ -15,3 +15,9 @@ def test_clusters_and_manifests_serve_as_drop_lists(run, docs):
     run("export again --drop out/dedup-manifest.jsonl")
     assert [row["id"] for row in rows()] == ["docs/copy.txt"]
     assert written("again") == written()
+
+
+def test_other_shingles_than_the_indexs_are_refused_as_by_clusters(run, docs):
+    run("index docs")
+    assert run("export out -k 5", status=1).stderr == run("clusters -k 5", status=1).stderr
+    run("export out -k 3")

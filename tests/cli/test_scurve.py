@@ -80,7 +80,7 @@ def test_a_plot_never_replaces_a_document(run):
         ("--seed -1", "0 or more"),
         ("-k 4", "only to a corpus"),
         ("--plot curves.txt", ".png"),
-        ("--plot p.png -o p.png", "different files"),
+        ("--plot p.png -o p.png", "the same place"),
     ],
 )
 def test_wrong_usage_names_the_fix(run, options, advice):

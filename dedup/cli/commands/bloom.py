@@ -4,7 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -27,15 +27,12 @@ from dedup.output.columns import columns_of
 from dedup.output.table import Cells
 from dedup.output.text import counted, score, size
 from dedup.output.views import View, count_cells, document_cells
-from dedup.results import Columns
-
-if TYPE_CHECKING:
-    from dedup.bloom import Overlap
+from dedup.results import Columns, Seen
 
 _BATCH_ROWS = 1000
 
 
-def _overlap_cells(rows: Columns) -> Cells:
+def _seen_cells(rows: Columns) -> Cells:
     return {
         "share": list(map(score, rows["share"])),
         "seen": count_cells(rows["seen"]),
@@ -44,9 +41,9 @@ def _overlap_cells(rows: Columns) -> Cells:
     }
 
 
-OVERLAPS = View(
+SEEN = View(
     ("id", "source", "share", "seen", "shingles"),
-    _overlap_cells,
+    _seen_cells,
     flush_right=("share", "seen", "shingles"),
 )
 
@@ -81,10 +78,9 @@ def build(
 
     if Destination(output=output).file is None:
         raise UsageError("A filter cannot go to standard output: give -o a file.")
-    Destination(output=output).check(index=index_path)
     with dedup.Index(index_path, create=False, workers=workers, progress=console.progress) as index:
         bloom = Bloom.build(index, output, rate=DEFAULT_RATE if rate is None else rate)
-    if ignored := bloom._header.shingling.ignored:
+    if ignored := bloom.ignored:
         console.warn(
             f"Anyone with the filter can read the {counted(len(ignored), 'line')} that the index "
             "ignores: `dedup info --ignored` lists them."
@@ -121,7 +117,7 @@ def check(
     bloom = Bloom(filter_path, workers=workers, progress=console.progress)
     sums: Counter[str] = Counter()
     batches = _batches(bloom.check_paths(*paths, **reading.given()), sums)
-    if destination.write(OVERLAPS, batches, console):
+    if destination.write(SEEN, batches, console):
         console.summary(
             f"Seen before: {sums['seen']:,} of {counted(sums['shingles'], 'shingle')} "
             f"in {counted(sums['documents'], 'document')}, {_chance(bloom.rate)}."
@@ -129,8 +125,8 @@ def check(
     enforce_strict(strict, console.skips)
 
 
-def _batches(overlaps: Iterator["Overlap"], sums: Counter[str]) -> Iterator[Columns]:
-    while batch := list(islice(overlaps, _BATCH_ROWS)):
+def _batches(checked: Iterator[Seen], sums: Counter[str]) -> Iterator[Columns]:
+    while batch := list(islice(checked, _BATCH_ROWS)):
         rows = columns_of(batch)
         sums.update(documents=len(batch), seen=sum(rows["seen"]), shingles=sum(rows["shingles"]))
         yield rows

@@ -9,8 +9,8 @@ import typer
 import dedup
 from dedup.cli.commands import exporting, reporting
 from dedup.cli.console import Console
-from dedup.cli.destination import Destination, ReportDestination
-from dedup.cli.opening import client_of, reading_index
+from dedup.cli.destination import Destination, check_file
+from dedup.cli.opening import client_of, reading_index, stored_settings
 from dedup.cli.options import (
     DEFAULT_INDEX,
     BandOptions,
@@ -36,6 +36,7 @@ from dedup.cli.summaries import (
 )
 from dedup.output import views
 from dedup.output.cells import row_count
+from dedup.output.targets import check_apart
 from dedup.output.text import counted
 from dedup.results import Columns
 from dedup.settings import LARGE_CLUSTER
@@ -52,7 +53,7 @@ def scan(
     reading: ReadOptions,
     strict: Strict = False,
     report: Annotated[
-        str | None, typer.Option("--report", metavar="FILE", help="Also write an HTML report.")
+        str | None, typer.Option("--report", metavar="OUT.html", help="Also write an HTML report.")
     ] = None,
     export: Annotated[
         str | None,
@@ -70,9 +71,13 @@ def scan(
       dedup scan docs/
       dedup scan news.jsonl -t 80% --keep first -o duplicates.csv
     """
+    check_apart({"-o": destination.file, "--report": report, "--export": export})
     destination.check(paths)
     if report is not None:
-        ReportDestination(output=report).check(paths)
+        from dedup.report.target import check_page
+
+        check_file("--report", report, paths)
+        check_page(report)
     if export is not None:
         from dedup.export import check_folder
 
@@ -189,7 +194,7 @@ class _Tally:
             yield batch
 
     def point_to_boilerplate(self, index: "dedup.Index", console: Console, how: str) -> None:
-        if self.suspect and not index._settings().shingling.ignored:
+        if self.suspect and not stored_settings(index).shingling.ignored:
             console.summary(
                 f"Cluster 1 is very large. If a shared header or template is the cause, {how}."
             )

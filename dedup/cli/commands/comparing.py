@@ -11,7 +11,7 @@ import typer
 
 from dedup.cli.console import Console
 from dedup.cli.destination import Destination
-from dedup.cli.opening import reading_index
+from dedup.cli.opening import reading_index, stored_settings
 from dedup.cli.options import DEFAULT_INDEX, FailOnMatch, ReadOptions, ShingleOptions, Threshold
 from dedup.cli.status import finish
 from dedup.errors import SourceError, UsageError
@@ -68,7 +68,7 @@ def compare(
             index = stack.enter_context(
                 reading_index(index_path, destination, console, [a, b], **vars(shingling))
             )
-            settings = index._settings()
+            settings = stored_settings(index)
             rule, usual = settings.shingling, settings.threshold
         items = rule.unit == "item"
         texts = {name: _read(name, index, reading.given(), items) for name in dict.fromkeys((a, b))}

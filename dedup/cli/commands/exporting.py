@@ -13,6 +13,7 @@ from dedup.cli.options import (
     ClusterOptions,
     IndexPath,
     Scheduler,
+    ShingleOptions,
     Threshold,
     Workers,
 )
@@ -32,11 +33,12 @@ def export(
     ] = None,
     threshold: Threshold = None,
     clustering: ClusterOptions,
+    shingling: ShingleOptions,
     workers: Workers = None,
     scheduler: Scheduler = None,
     console: Console,
 ) -> None:
-    """Write the indexed documents, without their duplicates, into a folder.
+    """Write the corpus without its duplicates into a folder.
 
     The sources stay as they are. A manifest in the folder names each dropped document.
 
@@ -47,7 +49,12 @@ def export(
     with (
         client_of(scheduler, workers) as client,
         dedup.Index(
-            index_path, create=False, workers=workers, progress=console.progress, client=client
+            index_path,
+            create=False,
+            workers=workers,
+            progress=console.progress,
+            client=client,
+            **vars(shingling),
         ) as index,
     ):
         exported = index.export(folder, drop=drop, threshold=threshold, **clustering.given())

@@ -53,9 +53,10 @@ def filter(
     workers: Workers = None,
     console: Console,
 ) -> None:
-    """Pass on, unchanged, only the records that have no near-duplicate earlier in the stream.
+    """Pass on only the new records of a stream.
 
-    Reads JSON Lines, or with --lines one text on each line.
+    A record passes, unchanged, if no earlier one is its near-duplicate. Reads JSON Lines, or with
+    --lines one text on each line.
 
     Examples:
       dedup filter news.jsonl -o first-stories.jsonl

@@ -29,6 +29,7 @@ from dedup.cli.summaries import (
     settings_note,
     skip_counts,
 )
+from dedup.errors import UsageError
 from dedup.output import views
 from dedup.output.columns import columns_of
 from dedup.output.text import counted
@@ -99,6 +100,8 @@ def info(
       dedup info
       dedup info --skipped --format csv
     """
+    if skipped and ignored:
+        raise UsageError("--skipped and --ignored are different lists: give one at a time.")
     with reading_index(index_path, destination, console) as opened:
         if ignored:
             destination.write(views.IGNORED, [{"line": list(opened.info().ignored)}], console)

@@ -1,6 +1,5 @@
 """`passages`: the runs of words that documents share with indexed ones."""
 
-import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from dedup.cli.console import Console
-from dedup.cli.destination import Destination, ReportDestination
+from dedup.cli.destination import Destination, check_file
 from dedup.cli.opening import reading_index
 from dedup.cli.options import (
     DEFAULT_INDEX,
@@ -24,6 +23,7 @@ from dedup.cli.status import finish
 from dedup.cli.summaries import enforce_strict
 from dedup.errors import UsageError
 from dedup.output.overlaps import PASSAGES, passage_columns
+from dedup.output.targets import check_apart
 from dedup.output.text import counted
 from dedup.results import Overlap
 
@@ -93,9 +93,8 @@ def passages(
     if paths and text is not None:
         raise UsageError("Give paths or --text, not both, as in `dedup passages new.txt`.")
     if report is not None:
-        ReportDestination(output=report).check(paths, index_path)
-        if destination.file and os.path.realpath(destination.file) == os.path.realpath(report):
-            raise UsageError("--report and -o name the same file: give each its own.")
+        check_apart({"-o": destination.file, "--report": report})
+        check_file("--report", report, paths, index_path)
     with reading_index(index_path, destination, console, paths, workers=workers) as index:
         tally = _Tally()
         found = tally.count(overlaps(index, paths, text, reading, report=report, **sharing.given()))

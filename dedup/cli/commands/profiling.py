@@ -79,7 +79,7 @@ def profile(
     workers: Workers = None,
     console: Console,
 ) -> None:
-    """Show a corpus's most shared lines, its redundancy and its lengths.
+    """Show a corpus's most shared lines, redundancy and lengths.
 
     Reads once, in fixed memory, and needs no index.
 

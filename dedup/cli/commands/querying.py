@@ -12,7 +12,7 @@ from dedup.cli.commands.comparing import shown_diff
 from dedup.cli.commands.passages import OverlapOptions, overlaps
 from dedup.cli.console import Console
 from dedup.cli.destination import Destination
-from dedup.cli.opening import reading_index
+from dedup.cli.opening import reading_index, stored_settings
 from dedup.cli.options import (
     DEFAULT_INDEX,
     FailOnMatch,
@@ -123,7 +123,7 @@ def _answer_text(index: "Index", text: str, threshold: float | None, top: int | 
     from dedup.sources.fields import encode_items
 
     asked: str | list[object] = text
-    if index._settings().shingling.unit == "item":
+    if stored_settings(index).shingling.unit == "item":
         asked = _items(text)
         text = decode(encode_items(asked))
     return Answer(_TEXT_ID, _TEXT_ID, tuple(index.query(asked, threshold=threshold, top=top)), text)
@@ -142,7 +142,7 @@ def _items(text: str) -> list[object]:
 
 def _diffs(index: "Index", answers: Iterable[Answer], destination: Destination) -> Iterator[str]:
     """Each match as the old text, and the query as the new."""
-    items, gap = index._settings().shingling.unit == "item", ""
+    items, gap = stored_settings(index).shingling.unit == "item", ""
     for answer in answers:
         new = _name(answer.query, answer.query_source), answer.text
         for match in answer.matches:

@@ -39,13 +39,7 @@ def report(
     with dedup.Index(
         index_path, create=False, workers=workers, progress=console.progress, **vars(shingling)
     ) as index:
-        reported = index.report(
-            out,
-            threshold=threshold,
-            linkage=clustering.linkage,
-            keep=clustering.keep,
-            prefer=tuple(clustering.prefer or ()),
-        )
+        reported = index.report(out, threshold=threshold, **clustering.given())
     console.summary(summary_of(reported, out))
 
 

@@ -1,6 +1,5 @@
 """`scurve`: the chance that a pair becomes a candidate, measured beside its theory."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar
@@ -8,12 +7,13 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 from dedup.cli.console import Console
-from dedup.cli.destination import Destination
+from dedup.cli.destination import Destination, check_file
 from dedup.cli.options import ReadOptions, ShingleOptions, Workers, count_option, parse_share
-from dedup.errors import DedupError, UsageError
+from dedup.errors import UsageError
 from dedup.output import plots
 from dedup.output.columns import columns_of
 from dedup.output.curves import CURVES
+from dedup.output.targets import check_apart
 from dedup.output.text import counted
 
 Value = TypeVar("Value")
@@ -96,7 +96,9 @@ def scurve(
     inputs = [] if corpus is None else [corpus]
     destination.check(inputs)
     if plot is not None:
-        _check_plot(plot, inputs, destination)
+        plots.check_plot(plot)
+        check_apart({"-o": destination.file, "--plot": plot})
+        check_file("--plot", plot, inputs)
     points = experiment.scurve(
         corpus=corpus,
         workers=workers,
@@ -121,13 +123,3 @@ def _split(flag: str, values: list[str] | None, parse: Callable[[str], Value]) -
         example = "10,20" if parse is int else "0.5,80%"
         given = ",".join(values or ())
         raise UsageError(f"{flag} takes numbers such as {example}, not {given!r}.") from None
-
-
-def _check_plot(plot: str, inputs: list[str], destination: Destination) -> None:
-    plots.check_plot(plot)
-    if destination.file and os.path.realpath(destination.file) == os.path.realpath(plot):
-        raise UsageError("The plot would be overwritten: give --plot and -o different files.")
-    try:
-        Destination(output=plot).check(inputs)
-    except DedupError as refusal:
-        raise type(refusal)(str(refusal).replace("give -o ", "give --plot ")) from None

@@ -40,7 +40,7 @@ def tune(
     workers: Workers = None,
     console: Console,
 ) -> None:
-    """Show the settings for a threshold, and what to expect of a corpus.
+    """Show a threshold's settings, and what it would drop.
 
     Examples:
       dedup tune -t 0.8

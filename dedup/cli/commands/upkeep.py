@@ -63,7 +63,7 @@ def remove(
 def check(
     *, index_path: IndexPath = DEFAULT_INDEX, workers: Workers = None, console: Console
 ) -> None:
-    """Verify the index file, every stored text and all that is derived from them.
+    """Verify the index file and everything in it.
 
     Changes nothing. Exits with status 1 if anything is wrong.
 
@@ -95,9 +95,9 @@ def rebuild(
     workers: Workers = None,
     console: Console,
 ) -> None:
-    """Change the index's settings and reclaim unused space, from the text that it holds.
+    """Change the index's settings and reclaim unused space.
 
-    Needs no source file. The index changes all at once or not at all.
+    Works from the stored text. The index changes all at once or not at all.
 
     Examples:
       dedup rebuild -t 0.5

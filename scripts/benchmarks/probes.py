@@ -1,0 +1,100 @@
+"""Measurements inside one process of dedup, printed as JSON: probes.py PROBE ARGUMENT..."""
+
+import json
+import os
+import sys
+from collections.abc import Callable, Iterable
+from contextlib import redirect_stdout
+from itertools import islice
+from statistics import mean, median
+from time import perf_counter
+
+
+def texts(path: str, limit: int | None = None) -> list[str]:
+    with open(path, "rb") as file:
+        return [json.loads(line)["text"] for line in islice(file, limit)]
+
+
+def milliseconds(call: Callable, arguments: Iterable) -> list[float]:
+    times = []
+    for each in arguments:
+        start = perf_counter()
+        call(each)
+        times.append(1000 * (perf_counter() - start))
+    return times
+
+
+def warm_query(path: str, asked: list[str]) -> dict:
+    import dedup
+
+    with dedup.Index(path, create=False) as index:
+        answered = sum(bool(index.query(text)) for text in asked)
+        return {"query_ms": median(milliseconds(index.query, asked)), "answered": answered}
+
+
+def query(path: str, queries: str) -> dict:
+    return warm_query(path, texts(queries))
+
+
+def adds(workload: str, scratch: str) -> dict:
+    import dedup
+
+    documents = [(str(number), text) for number, text in enumerate(texts(workload, 10_000))]
+    with dedup.Index(f"{scratch}/single.db") as index:
+        times = milliseconds(lambda document: index.add([document]), documents)
+    with dedup.Index(f"{scratch}/bulk.db") as index:
+        index.add(documents)
+    asked, tenth = [text for _, text in documents[::10]], len(times) // 10
+    return {
+        "first_ms": mean(times[:tenth]),
+        "last_ms": mean(times[-tenth:]),
+        "single_query_ms": warm_query(f"{scratch}/single.db", asked)["query_ms"],
+        "bulk_query_ms": warm_query(f"{scratch}/bulk.db", asked)["query_ms"],
+    }
+
+
+def command(*arguments: str) -> None:
+    from dedup.cli import main
+
+    sys.argv = ["dedup", *arguments]
+    with open(os.devnull, "w") as nowhere, redirect_stdout(nowhere):
+        try:
+            main()
+        except SystemExit as stop:
+            if stop.code:
+                raise
+
+
+def help_imports() -> dict:
+    command("--help")
+    return {"heavy_modules": len({"numpy", "sqlalchemy"} & set(sys.modules))}
+
+
+def stages(workload: str) -> dict:
+    """`dedup scan` itself, with a clock on the two library calls that it makes."""
+    start = perf_counter()
+    import dedup.cli.app
+    from dedup import Index
+
+    spent = {"imports": perf_counter() - start}
+
+    def clock(stage: str, method: Callable, finish: Callable) -> Callable:
+        def timed(*arguments: object, **options: object) -> object:
+            began = perf_counter()
+            result = finish(method(*arguments, **options))
+            spent[stage] = perf_counter() - began
+            return result
+
+        return timed
+
+    Index.sync = clock("storing", Index.sync, lambda summary: summary)
+    Index.cluster_columns = clock("clustering", Index.cluster_columns, lambda at: iter(list(at)))
+    command("scan", workload, "--format", "jsonl", "--quiet")
+    if len(spent) != 3:
+        sys.exit(f"{dedup.__name__} scan no longer calls both sync and cluster_columns.")
+    return {**spent, "output": perf_counter() - start - sum(spent.values())}
+
+
+if __name__ == "__main__":
+    probes = {each.__name__: each for each in (query, adds, help_imports, stages)}
+    print(json.dumps(probes[sys.argv[1]](*sys.argv[2:])))

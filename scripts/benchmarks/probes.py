@@ -40,6 +40,9 @@ def adds(workload: str, scratch: str) -> dict:
     import dedup
 
     documents = [(str(number), text) for number, text in enumerate(texts(workload, 10_000))]
+    # Late imports would otherwise slow the first calls, and hide a growth.
+    with dedup.Index(f"{scratch}/warm-up.db") as index:
+        milliseconds(lambda document: index.add([document]), documents[:200])
     with dedup.Index(f"{scratch}/single.db") as index:
         times = milliseconds(lambda document: index.add([document]), documents)
     with dedup.Index(f"{scratch}/bulk.db") as index:

@@ -41,6 +41,7 @@ from dedup.settings import (
 )
 from dedup.sketch.words import decode
 from dedup.store.database import Database
+from dedup.store.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from dedup.store.shards import ShardedSnapshot
@@ -168,7 +169,8 @@ class Corpus:
 
         rule = self._cluster_rule(threshold, linkage, keep, prefer)
         with self._database.snapshot() as snapshot:
-            return write_report(snapshot, self._base, os.fspath(path), rule, self._crew)
+            self._check_page(os.fspath(path), snapshot)
+            return write_report(snapshot, os.fspath(path), rule, self._crew)
 
     def export(
         self,
@@ -244,14 +246,19 @@ class Corpus:
         with self._database.snapshot() as snapshot:
             findings = find_passages(snapshot, queries, rule, self._crew)
             if report is not None:
-                from dedup.report import check_page
                 from dedup.report.passages import reported
 
                 path = os.fspath(report)
-                check_page(path, (self._base / source.name for source in snapshot.sources()))
+                self._check_page(path, snapshot)
                 findings = reported(findings, rule, path)
             for finding in findings:
                 yield from finding.overlaps
+
+    def _check_page(self, path: str, snapshot: Snapshot) -> None:
+        from dedup.report.target import check_page
+
+        read = (self._base / source.name for source in snapshot.sources())
+        check_page(path, read, self._database.path)
 
     def _cluster_rule(
         self, threshold: float | None, linkage: Linkage, keep: Keep, prefer: str | Sequence[str]
@@ -305,7 +312,9 @@ def as_paths(paths: Sequence[PathLike]) -> list[str]:
 
 
 def as_strings(name: str, values: str | Iterable[str]) -> list[str]:
-    listed = [values] if isinstance(values, str) else list(values)
+    listed = (
+        list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    )
     for value in listed:
         if not isinstance(value, str):
             raise UsageError(f"{name} must be strings, not {value!r}: convert them with str().")

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from dedup.errors import UsageError
 from dedup.indexing.batches import Text, as_bytes
 from dedup.parallel import Crew
 from dedup.results import Cluster, Comparison
@@ -18,6 +17,7 @@ from dedup.settings import (
     Linkage,
     Shingling,
     Unit,
+    check_collection,
     check_count,
 )
 from dedup.sketch.kernels import kernels
@@ -46,8 +46,7 @@ def scan(
     from dedup.search.clusters import as_clusters, cluster_columns
     from dedup.store.database import PrivateDatabase
 
-    if isinstance(texts, str | bytes):
-        raise UsageError("scan takes a list of texts, not one string: for a path, use Index.sync.")
+    check_collection("texts", texts)
     choices = Choices(
         threshold, unit, k, stem, ignore_boilerplate=ignore_boilerplate, ignore_text=ignore_text
     )

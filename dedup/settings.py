@@ -1,6 +1,7 @@
 """What a user can choose: how texts are compared, read and kept."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Literal, TypedDict, get_args
@@ -26,6 +27,16 @@ def check_choice(name: str, value: object, choices: object) -> None:
     """Refuse a value that the `Literal` type `choices` does not list."""
     if value not in get_args(choices):
         raise UsageError(f"{name} must be one of {', '.join(get_args(choices))}, not {value!r}.")
+
+
+def check_collection(name: str, values: object) -> None:
+    """Refuse what Python would go through by letters, keys or column names."""
+    if isinstance(values, str | bytes | os.PathLike):
+        raise UsageError(f"Give a list of {name}, not one string: for a path, use Index.sync.")
+    if isinstance(values, Mapping):
+        raise UsageError(f"Give a list of {name}, not a mapping: pass its values().")
+    if hasattr(values, "columns"):
+        raise UsageError(f'Give a list of {name}, not a table: pass a column, like t["text"].')
 
 
 def check_count(name: str, value: object, most: int | None = None) -> None:

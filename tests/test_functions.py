@@ -47,3 +47,14 @@ def test_scan_refuses_one_string_and_names_a_bad_text():
         dedup.scan("docs/")
     with pytest.raises(dedup.UsageError, match="Text 1 must be a string, not float"):
         dedup.scan(["red fox", float("nan")])
+
+
+@pytest.mark.parametrize("function", [dedup.scan, dedup.filter])
+def test_keys_and_column_names_are_not_taken_for_the_texts(function):
+    pandas = pytest.importorskip("pandas")
+    texts = {"a": "red fox", "b": "red fox"}
+    with pytest.raises(dedup.UsageError, match="values"):
+        function(texts)
+    with pytest.raises(dedup.UsageError, match="column"):
+        function(pandas.DataFrame({"text": texts}))
+    assert list(function(pandas.Series(texts)))

@@ -97,7 +97,7 @@ class Bloom:
 
     def _check_batch(self, batch: list[Query]) -> list[Seen]:
         counts = self._counts([text for _, _, text in batch])
-        return [Seen(*query[:2], *each) for query, each in zip(batch, counts, strict=True)]
+        return [Seen(id_, source, *n) for (id_, source, _), n in zip(batch, counts, strict=True)]
 
     def _counts(self, texts: Sequence[bytes]) -> list[tuple[float, int, int]]:
         hashes = _hashes(texts, self._header.shingling)

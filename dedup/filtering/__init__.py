@@ -12,7 +12,7 @@ from dedup.indexing.batches import as_bytes
 from dedup.indexing.choices import Choices
 from dedup.parallel import Crew
 from dedup.results import Match
-from dedup.settings import Unit, check_count
+from dedup.settings import Unit, check_collection, check_count
 from dedup.sources import check_reading
 from dedup.sources.failures import ReadError
 from dedup.sources.fields import Fields
@@ -47,8 +47,7 @@ def filter(
     workers: int | None = None,
 ) -> Iterator[Verdict]:
     """A verdict on each text or dict, in order. For a slow feed, set `batch` to 1."""
-    if isinstance(records, str | bytes):
-        raise UsageError("filter takes an iterable of texts or dicts, not one string.")
+    check_collection("records", records)
     check_count("batch", batch)
     choices, crew = Choices(threshold, unit, k, stem), Crew.of(workers)
     reading = check_reading({"text_field": text_field, "id_field": id_field})

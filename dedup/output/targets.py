@@ -17,7 +17,7 @@ def check_target(
     path: str,
     inputs: Iterable[str | Path | int] = (),
     *,
-    index: str | None = None,
+    index: str | Path | None = None,
     flag: str | None = None,
 ) -> None:
     """Refuse, before any work, a file that cannot or must not be written.
@@ -29,9 +29,12 @@ def check_target(
         raise UsageError(f"{path!r} is not the name of a file: {advice(flag)}")
     if os.path.exists(path) and not os.path.isfile(path):
         return  # a device or a pipe
-    for name in (str(target), _COMPANION.sub("", str(target))):
-        if starts_with(name, _SQLITE_HEADER) or (index and name == os.path.realpath(index)):
-            raise refusal(path, "an index or another database", flag)
+    names = (str(target), _COMPANION.sub("", str(target)))
+    own = os.path.realpath(index) if index else None
+    is_own = own in names or (own == str(target.parent) and target.exists())
+    # The index is told by name: closing a file that SQLite has open would drop its locks.
+    if is_own or any(starts_with(name, _SQLITE_HEADER) for name in names):
+        raise refusal(path, "an index or another database", flag)
     if os.path.exists(target):
         places = {identity(place) for place in (target, *target.parents)} - {None}
         if not places.isdisjoint(map(identity, inputs)):

@@ -53,7 +53,8 @@ def remove(
         removed = index.remove(ids or None, source=source)
     if not removed:
         raise DedupError(
-            f"{index_path} has no such document: give ids and sources as `dedup query` shows them."
+            f"{index_path} has no such document: give ids as `dedup query` shows them, "
+            "or a whole file or folder with --source."
         )
     if (unknown := len(set(ids or ())) - removed) > 0:
         console.warn(f"{unknown:,} of the ids named no further document.")

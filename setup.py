@@ -1,4 +1,4 @@
-"""Declares the optional C extension. Everything else is in pyproject.toml."""
+"""Declares the optional C extensions. Everything else is in pyproject.toml."""
 
 from setuptools import Extension, setup
 
@@ -13,7 +13,14 @@ setup(
             extra_compile_args=["-O3"],
             py_limited_api=True,
             optional=True,  # without a compiler the NumPy kernels run instead
-        )
+        ),
+        Extension(
+            "dedup.sources.formats._flat_json",
+            sources=["dedup/sources/formats/_flat_json.c"],
+            extra_compile_args=["-O3"],
+            py_limited_api=True,
+            optional=True,  # without it msgspec reads every line
+        ),
     ],
     options={"bdist_wheel": {"py_limited_api": "cp311"}},
 )

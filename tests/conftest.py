@@ -32,6 +32,7 @@ def tiny_steps(monkeypatch):
         "store.runs._CACHED_ENTRIES": 600,
         "store.snapshot._TEXTS_AT_ONCE": 16,
         "store.texts._BLOCK_BYTES": 900,
+        "store.texts._PLAIN_BLOCK_BYTES": 900,
         "store.texts.RECORDS_AT_ONCE": 32,
         "search.verify.TILE_BYTES": 4000,
         "search.verify._SHINGLED_AT_ONCE": 1500,

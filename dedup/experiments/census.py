@@ -81,7 +81,7 @@ def draw(pieces: Iterable[Piece], size: int, crew: Crew) -> Sample:
             sample.skipped += piece.skipped
         if turn % _ROUND == 0:  # Neighbours compress better than a sample would.
             new = list(dict.fromkeys(texts))
-            blocks = stored.compress(new, 0, np.zeros(len(new), stored.RECORD), 1)
+            blocks = stored.compress(new, 0, np.zeros(len(new), stored.RECORD), packed=True)
             plain, packed = plain + sum(map(len, new)), packed + sum(map(len, blocks.frames))
         crew.progress("sampling", len(texts))
     sample.texts, sample.compression = dict(sorted(kept)), packed / max(plain, 1)

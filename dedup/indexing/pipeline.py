@@ -53,7 +53,7 @@ def prepare(numbered: Numbered, sketches: Sketches, writer: Writer) -> NewTexts:
     records, keys = derive(texts, numbered.digests, sketches, writer.snapshot.settings)
     if not (sizes := records["shingles"]).all():
         texts = [text if size else b"" for text, size in zip(texts, sizes, strict=True)]
-    blocks = stored.compress(texts, numbered.first, records, writer.level)
+    blocks = stored.compress(texts, numbered.first, records, writer.sql.packs_texts)
     return NewTexts(numbered.first, records, blocks, keys)
 
 

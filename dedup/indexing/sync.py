@@ -12,6 +12,7 @@ from dedup.indexing.ids import UniqueIds
 from dedup.indexing.pipeline import store_texts
 from dedup.indexing.roots import Roots, lineage
 from dedup.parallel import Crew
+from dedup.relay import relay
 from dedup.results import Skipped, Summary
 from dedup.settings import Reading
 from dedup.sources import Piece, Source, Status
@@ -94,6 +95,9 @@ class Update:
 
     def take(self, pieces: Iterable[Piece], crew: Crew) -> None:
         batches = ((batch, texts_of(batch)) for batch in batched_pieces(self._changed(pieces)))
+        relay(batches, self._store, crew)
+
+    def _store(self, batches: Iterable[tuple[list[Piece], list[bytes]]], crew: Crew) -> None:
         for batch, numbers in store_texts(self._writer, batches, crew):
             changes, start = _Changes(), 0
             for piece in batch:
@@ -112,7 +116,8 @@ class Update:
         if piece.positions and piece.positions[-1] >> POSITION_BITS:
             raise StoreError(f"{piece.source.name!r} has over 4 billion records: split it.")
         rows = changes.staged if current.earlier else changes.new
-        rows.numbers += map((current.number << POSITION_BITS).__or__, piece.positions)
+        first = current.number << POSITION_BITS
+        rows.numbers += [first + position for position in piece.positions]
         rows.ids += self._ids.of(piece) if self._rename else piece.ids
         rows.texts += texts
         current.documents += len(texts)

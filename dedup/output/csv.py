@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -10,6 +9,7 @@ from dedup.output.cells import each_distinct, row_count
 from dedup.output.text import visible
 from dedup.results import Columns
 
+_CELLS_CHECKED = 128
 _SIGNS = "=+-@＝＋－＠"
 _FORMULA = re.compile(rf"[\t\r]|\s*[{re.escape(_SIGNS)}]")
 _HARMLESS = re.compile(r"-|[+-][0-9]+(\.[0-9]+)?")
@@ -31,10 +31,24 @@ def csv_lines(
 
 
 def _cells(column: list[Any], terminal: bool) -> list[str]:
-    with suppress(TypeError):  # not all strings
-        if _all_plain(column):
-            return column
-    return each_distinct(partial(_cell, terminal=terminal), column)
+    kinds = set(map(type, column))
+    if kinds <= {bool, int, float}:
+        import msgspec
+
+        # JSON spells these as CSV wants them, and its encoder is ten times as fast as `str`.
+        return msgspec.json.encode(column).decode()[1:-1].split(",")
+    if kinds != {str}:
+        return each_distinct(partial(_cell, terminal=terminal), column)
+    # One awkward cell should not slow down a whole batch.
+    parts = (
+        column[start : start + _CELLS_CHECKED] for start in range(0, len(column), _CELLS_CHECKED)
+    )
+    cells: list[str] = []
+    for part in parts:
+        cells += (
+            part if _all_plain(part) else each_distinct(partial(_cell, terminal=terminal), part)
+        )
+    return cells
 
 
 def _all_plain(column: list[str]) -> bool:

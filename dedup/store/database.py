@@ -97,13 +97,14 @@ class PrivateDatabase(Database):
         )
         engine = create_engine("sqlite://", creator=lambda: driver, poolclass=StaticPool)
         self._sql = Sql(engine.connect())
+        self._sql.packs_texts = self.lasting
         self._finish = weakref.finalize(self, _close_private, self._sql)
         with self.writing() as sql:
             schema.create(sql.connection, settings)
 
     def stand_in_for(self, original: Database) -> None:
         """Be built like the original, and speak of both when something fails."""
-        self.lasting = original.lasting
+        self.lasting = self._sql.packs_texts = original.lasting
         self.subject = f"{original.subject}, or its draft in $TMPDIR,"
 
     def copy_over(self, target: Sql) -> None:

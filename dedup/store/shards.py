@@ -76,7 +76,7 @@ class ShardedSnapshot(Snapshot):
                 yield numbers + first, _moved(records, first)
 
     def blocks(self, places: Array) -> Blocks:
-        numbers, frames = [], list[bytes | memoryview]()
+        numbers, frames = [], list[bytes]()
         for at, _, own in self._split(distinct(places["block"])):
             found = self.shards[at].blocks(own.astype([("block", "<u4")]))
             numbers.append(found.numbers + self.firsts[at])

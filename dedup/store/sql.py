@@ -17,6 +17,8 @@ _OLDEST_PARAMETER_LIMIT = 32766
 class Sql:
     """A connection inside a transaction. Threads may share it."""
 
+    packs_texts = True
+
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
         self.driver = cast(sqlite3.Connection, connection.connection.driver_connection)

@@ -31,6 +31,8 @@ PAGE_RECORDS = 32
 RECORDS_AT_ONCE = 1 << 15
 _EMPTY_PAGE = bytes(PAGE_RECORDS * RECORD.itemsize)
 _BLOCK_BYTES = 16384
+_PLAIN_BLOCK_BYTES = 4096
+"""A temporary index is not worth compressing, and so gains nothing from large blocks."""
 _ERASED = b"\xff"  # never part of UTF-8
 
 
@@ -38,11 +40,15 @@ class Blocks(NamedTuple):
     """Compressed blocks by number. A block has the number of its first text."""
 
     numbers: Array
-    frames: Sequence[bytes | memoryview]
+    frames: Sequence[bytes]
+    packed: bool = True
+
+    def unpacked(self) -> Sequence[bytes]:
+        return _decompress(self.frames) if self.packed else self.frames
 
     def texts(self, places: Array) -> list[bytes]:
         """Cut out the texts at these places."""
-        blocks = _decompress(self.frames)
+        blocks = self.unpacked()
         which = self.numbers.searchsorted(places["block"]).tolist()
         starts = places["offset"]
         spans = zip(which, starts.tolist(), (starts + places["bytes"]).tolist(), strict=True)
@@ -64,30 +70,30 @@ def verified(blocks: Blocks, records: Array) -> list[bytes]:
     return texts
 
 
-def compress(texts: Sequence[bytes], first: int, records: Array, level: int) -> Blocks:
+def compress(texts: Sequence[bytes], first: int, records: Array, packed: bool) -> Blocks:
     """Pack the texts numbered from `first`, and note their places in `records`."""
     records["bytes"] = np.fromiter(map(len, texts), np.int64, len(texts))
     filled = np.flatnonzero(records["bytes"])
     starts = offsets_of(records["bytes"])[filled]
-    cuts = groups(starts // _BLOCK_BYTES)
+    cuts = groups(starts // (_BLOCK_BYTES if packed else _PLAIN_BLOCK_BYTES))
     heads = cuts[:-1].repeat(np.diff(cuts))
     records["block"][filled] = first + filled[heads]
     records["offset"][filled] = starts - starts[heads]
     edges = [*filled[cuts[:-1]].tolist(), len(texts)]
     blocks = [b"".join(texts[start:end]) for start, end in pairwise(edges)]
-    return Blocks(first + filled[cuts[:-1]], _compress(blocks, level))
+    return Blocks(first + filled[cuts[:-1]], _compress(blocks) if packed else blocks, packed)
 
 
 # One call for many blocks gives up the GIL once, and so waits to get it back only once.
-def _compress(blocks: Sequence[bytes], level: int) -> list[bytes]:
+def _compress(blocks: Sequence[bytes]) -> list[bytes]:
     if not blocks:
         return []
-    compressor = zstandard.ZstdCompressor(level, write_checksum=True)
+    compressor = zstandard.ZstdCompressor(1, write_checksum=True)
     frames = compressor.multi_compress_to_buffer(list(blocks))
     return [frames[at].tobytes() for at in range(len(blocks))]
 
 
-def _decompress(frames: Sequence[bytes | memoryview]) -> list[bytes]:
+def _decompress(frames: Sequence[bytes]) -> list[bytes]:
     if not frames:
         return []
     try:
@@ -102,7 +108,7 @@ def read_blocks(sql: Sql, places: Array) -> Blocks:
     rows = sql.among("SELECT frame FROM {wanted} CROSS JOIN blocks ON number = value", numbers)
     if len(rows) != len(numbers):
         raise DamageError("a stored text is missing")
-    return Blocks(numbers, [frame for (frame,) in rows])
+    return Blocks(numbers, [frame for (frame,) in rows], sql.packs_texts)
 
 
 def read_records(sql: Sql, texts: Array) -> Array:
@@ -161,15 +167,16 @@ def _write_pages(sql: Sql, numbers: Sequence[int], whole: bytes) -> None:
         sql.among("DELETE FROM record_pages WHERE number IN (SELECT value FROM {wanted})", empty)
 
 
-def erase(sql: Sql, texts: Array, places: Array, level: int) -> None:
+def erase(sql: Sql, texts: Array, places: Array) -> None:
     """Overwrite these sorted texts and their records. Their neighbours keep their places."""
     stored = read_blocks(sql, places)
-    blocks = [bytearray(block) for block in _decompress(stored.frames)]
+    blocks = [bytearray(block) for block in stored.unpacked()]
     which = stored.numbers.searchsorted(places["block"]).tolist()
     for block, (_, offset, size) in zip(which, places[PLACE].tolist(), strict=True):
         blocks[block][offset : offset + size] = _ERASED * size
     in_use = np.array([block.count(_ERASED) < len(block) for block in blocks], bool)
-    frames = _compress([bytes(blocks[at]) for at in np.flatnonzero(in_use)], level)
+    left = [bytes(blocks[at]) for at in np.flatnonzero(in_use)]
+    frames = _compress(left) if stored.packed else left
     sql.among("DELETE FROM blocks WHERE number IN (SELECT value FROM {wanted})", stored.numbers)
     sql.put(schema.blocks, stored.numbers[in_use].tolist(), frames)
 

@@ -83,7 +83,6 @@ class Writer:
     def __init__(self, database: Database, sql: Sql) -> None:
         self.sql = sql
         self.snapshot = Snapshot(sql, database.cache)
-        self.level = 1 if database.lasting else -1
         self._lasting = database.lasting
         self._next = self.snapshot.text_count
         self._recent: dict[bytes, int] = {}  # by digest, the texts that no run has yet
@@ -186,7 +185,7 @@ class Writer:
             unused = distinct(np.array([text for text, used in rows if not used], np.int64))
             records = self.snapshot.records(unused)
             for part in slices(records["bytes"], _ERASED_BYTES_AT_ONCE):
-                texts.erase(self.sql, unused[part], records[part], self.level)
+                texts.erase(self.sql, unused[part], records[part])
             runs.count_dead(self.sql, unused)
             self.sql.run("DELETE FROM released WHERE text <= ?", rows[-1][0])
 

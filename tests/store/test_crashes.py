@@ -6,6 +6,7 @@ import resource
 import shutil
 import signal
 import sys
+import threading
 import warnings
 
 import pytest
@@ -62,6 +63,7 @@ def on_each_call(action):
         if event == "call" and frame.f_globals.get("__name__", "").startswith("dedup.store"):
             action()
 
+    threading.setprofile(watch)
     sys.setprofile(watch)
 
 
@@ -115,6 +117,7 @@ def test_a_stopped_writer_leaves_a_sound_index(tiny_steps, tmp_path, monkeypatch
         with dedup.Index("dedup.db", workers=2) as index:
             job(index)
     finally:
+        threading.setprofile(None)
         sys.setprofile(None)
     with dedup.Index("dedup.db") as index:
         after = state(index)

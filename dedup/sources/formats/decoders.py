@@ -6,12 +6,20 @@ cannot number lines, and counting them separately costs all the time that it sav
 
 from collections.abc import Callable, Iterable
 from functools import lru_cache
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import msgspec
 
 from dedup.sources.fields import DEFAULT_TEXT_FIELDS, Fields, Record, find_key
 
+try:
+    from dedup.sources.formats._flat_json import take
+
+    _take: Callable[..., tuple[list[bytes | None], list[str]]] | None = take
+except ImportError:
+    _take = None
+
+_LINES_TRIED = 8
 REFUSALS = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 
 any_record: Callable[[bytes], Record] = msgspec.json.Decoder(dict[str, Any]).decode
@@ -22,7 +30,18 @@ class IdAndText(Protocol):
     text: str
 
 
-Quick = Callable[[bytes], IdAndText]
+class Quick(NamedTuple):
+    """Decoders for records of one layout."""
+
+    decode: Callable[[bytes], IdAndText]
+    keys: tuple[bytes, bytes | None] | None
+    """Those of the text and the id, if the compiled decoder can judge records by them alone."""
+
+    def flat(self, lines: list[bytes]) -> tuple[list[bytes | None], list[str]]:
+        """The texts and ids of the lines that the compiled decoder takes; None for the others."""
+        if self.keys and _take and any(_take(lines[:_LINES_TRIED], *self.keys)[0]):
+            return _take(lines, *self.keys)
+        return [None] * len(lines), [""] * len(lines)
 
 
 def for_records_like(samples: Iterable[Record], fields: Fields) -> Quick | None:
@@ -75,4 +94,6 @@ def _decoder(text_key: str, id_key: str | None, others: tuple[str, ...] | None) 
     except ValueError:  # msgspec takes no quote, backslash or control character in a key.
         return None
     decoder: msgspec.json.Decoder[Any] = msgspec.json.Decoder(layout)
-    return decoder.decode
+    by_keys = others is None or (not others and id_key is None)
+    encoded = text_key.encode(), None if id_key is None else id_key.encode()
+    return Quick(decoder.decode, encoded if by_keys else None)

@@ -4,10 +4,10 @@ import codecs
 import itertools
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO, cast
 
 from dedup.results import Skipped
 from dedup.sources.failures import NoTextFieldError, ReadError
@@ -17,6 +17,9 @@ from dedup.sources.formats.batch import Batch
 from dedup.sources.formats.records import RECORDS_SEARCHED, record_limit, too_deep, too_large
 from dedup.sources.formats.splitting import TOO_LONG, in_utf8, line_lists, text_blocks
 from dedup.sources.plan import Plan
+
+if TYPE_CHECKING:
+    from dedup.sources.formats.decoders import Quick
 
 _FIELDS_REMEMBERED = 100
 _LINES_SAMPLED = 8
@@ -90,26 +93,45 @@ class LineParser:
         """Some of the fields that those had, in the order met."""
 
     def parse(self, lines: list[bytes]) -> Batch:
+        quick = self._decoders.for_records_like(self._sample(lines), self._fields)
+        texts, ids = quick.flat(lines) if quick else ([None] * len(lines), [""] * len(lines))
+        if not all(texts) or max(map(len, lines), default=0) > self._plan.max_size:
+            return self._one_by_one(lines, zip(ids, texts, strict=True), quick)
+        positions = range(self.records + 1, self.records + len(lines) + 1)
+        if not all(ids):
+            ids = [id_ or str(position) for id_, position in zip(ids, positions, strict=True)]
+        self.lines += len(lines)
+        self.records += len(lines)
+        self.has_text_field |= bool(lines)
+        return Batch(ids, cast("list[bytes]", texts), positions, [])
+
+    def _one_by_one(
+        self,
+        lines: list[bytes],
+        taken: Iterable[tuple[str | int, bytes | None]],
+        quick: "Quick | None",
+    ) -> Batch:
         ids: list[str] = []
         texts: list[bytes] = []
         positions: list[int] = []
         skipped: list[Skipped] = []
-        quick = self._decoders.for_records_like(self._sample(lines), self._fields)
         mended = cache(lambda: in_utf8(lines, self._plan))
         max_size = self._plan.max_size
         number = self.records
-        for line_number, line in enumerate(lines, self.lines + 1):
+        for line_number, line, (identifier, text) in zip(
+            itertools.count(self.lines + 1), lines, taken
+        ):
             number += 1
-            try:
-                record = quick(line) if quick else None
-            except self._decoders.REFUSALS:
-                record = None
-            if record is not None:
-                identifier, text = record.id, record.text.encode()
-            elif line != TOO_LONG and is_blank(line):
+            if text is None and quick:
+                try:
+                    record = quick.decode(line)
+                    identifier, text = record.id, record.text.encode()
+                except self._decoders.REFUSALS:
+                    pass
+            if text is None and line != TOO_LONG and is_blank(line):
                 number -= 1
                 continue
-            else:
+            if text is None:
                 try:
                     try:
                         identifier, text = self._document(line)

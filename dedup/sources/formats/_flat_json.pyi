@@ -1,0 +1,3 @@
+def take(
+    lines: list[bytes], text_key: bytes, id_key: bytes | None, /
+) -> tuple[list[bytes | None], list[str]]: ...

@@ -115,7 +115,8 @@ def groups(ordered: Array) -> Array:
 
 def distinct(values: Array) -> Array:
     """The sorted distinct values. A vectorised sort beats `np.unique` several times over."""
-    ordered = np.sort(values, axis=None)
+    ordered = values.flatten()
+    ordered.sort()
     return ordered[firsts(ordered)]
 
 
@@ -127,6 +128,13 @@ def renumbered(values: Array) -> tuple[Array, Array]:
     places = np.empty(len(values), np.int64)
     places[order] = new.cumsum() - 1
     return ordered[new], places
+
+
+def stable_order(keys: Array) -> Array:
+    """A stable `argsort`, by a vectorised sort where the keys leave room for their places."""
+    if keys.dtype.kind == "f" or not len(keys) or (int(keys.max()) - int(keys.min())) >> 32:
+        return keys.argsort(kind="stable")
+    return unpack(np.sort(pack(keys - keys.min(), np.arange(len(keys)))))[1]
 
 
 def find(ordered: Array, wanted: Array) -> tuple[Array, Array]:
@@ -152,6 +160,9 @@ def unpack(packed: Array) -> tuple[Array, Array]:
 def slices(weights: Array, budget: int) -> Iterator[slice]:
     """Consecutive slices that each weigh at most `budget`, or hold one item."""
     totals = weights.cumsum(dtype=np.int64)
+    if len(totals) and totals[-1] <= budget:
+        yield slice(0, len(totals))
+        return
     start = 0
     while start < len(totals):
         spent = int(totals[start - 1]) if start else 0

@@ -4,7 +4,18 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dedup.ragged import Ragged, distinct, find, groups, joined, pack, ranges, slices, unpack
+from dedup.ragged import (
+    Ragged,
+    distinct,
+    find,
+    groups,
+    joined,
+    pack,
+    ranges,
+    slices,
+    stable_order,
+    unpack,
+)
 
 quick = settings(max_examples=40, derandomize=True, deadline=None, database=None)
 numbers = st.lists(st.integers(0, 9), max_size=8)
@@ -89,3 +100,9 @@ def test_slices_are_as_full_as_the_budget_allows(weights, budget):
     assert [each for part in parts for each in weights[part]] == weights
     assert all(sum(weights[part]) <= budget or len(weights[part]) == 1 for part in parts)
     assert all(sum(weights[part.start : part.stop + 1]) > budget for part in parts[:-1])
+
+
+@given(st.lists(st.integers(-3, 3) | st.integers(-(2**62), 2**62)))
+def test_stable_order_keeps_equal_keys_in_their_order(keys):
+    expected = sorted(range(len(keys)), key=keys.__getitem__)
+    assert stable_order(np.array(keys, np.int64)).tolist() == expected

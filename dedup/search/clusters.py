@@ -12,7 +12,7 @@ from operator import itemgetter
 import numpy as np
 
 from dedup.parallel import Crew
-from dedup.ragged import Array, Ragged, find, firsts, groups, pack, slices
+from dedup.ragged import Array, Ragged, find, firsts, groups, pack, renumbered, slices, stable_order
 from dedup.results import Cluster, Columns, Member
 from dedup.search.links import NO_QUOTA, Linker, Links, Remote
 from dedup.search.ranking import Labels, Ranking
@@ -85,7 +85,9 @@ def _members(ranking: Ranking, keepers: Array, similarities: Array) -> Ragged:
     sizes = np.bincount(keepers[texts], minlength=len(keepers))
     # Documents stand in keep order within a text, and a keeper's text before its cluster's others.
     rows = np.flatnonzero(sizes[keepers][texts] > 1)
-    rows = rows[np.lexsort((-similarities[texts[rows]], keepers[texts[rows]]))]
+    closeness = renumbered(-similarities)[1]
+    for key in (closeness, keepers):
+        rows = rows[stable_order(key[texts[rows]])]
     own = texts[rows]
     members = np.empty(len(rows), _MEMBER)
     members["document"], members["order"] = (

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from xxhash import xxh3_128_digest
 
 from dedup.ragged import Array, Ragged, distinct, joined, pack, renumbered, slices, unpack
 from dedup.results import Match
@@ -44,13 +45,18 @@ def search(
     """For each text its matches, best first."""
     sets = shingle_sets(texts, snapshot.settings.shingling)
     sketches = sketch(sets, snapshot.settings.banding)
-    return _matches(
-        snapshot, similar_texts(snapshot, sets, sketches, threshold, top), sets.size, top
-    )
+    digests = np.frombuffer(b"".join(map(xxh3_128_digest, texts)), "V16")
+    found = similar_texts(snapshot, sets, sketches, threshold, top, digests)
+    return _matches(snapshot, found, sets.size, top)
 
 
 def similar_texts(
-    snapshot: Snapshot, sets: Ragged, sketches: Sketches, threshold: float, top: int | None = None
+    snapshot: Snapshot,
+    sets: Ragged,
+    sketches: Sketches,
+    threshold: float,
+    top: int | None = None,
+    digests: Array | None = None,
 ) -> Found:
     """The stored texts that reach the threshold. Those that miss the `top` may be left out."""
     floors = np.full(sets.size, max(threshold, _ANY_OVERLAP))
@@ -60,7 +66,7 @@ def similar_texts(
         if top:
             floors = _raised_to_top(snapshot, sets, sketches, floors, top)
         candidates = _by_scanning(snapshot, sketches, floors)
-    return verified(snapshot, sets, candidates, floors)
+    return verified(snapshot, sets, candidates, floors, digests)
 
 
 def _in_same_buckets(
@@ -146,15 +152,27 @@ def _raised_to_top(
 
 
 def verified(
-    snapshot: Snapshot, sets: Ragged, candidates: Iterable[Candidates], floors: Array
+    snapshot: Snapshot,
+    sets: Ragged,
+    candidates: Iterable[Candidates],
+    floors: Array,
+    digests: Array | None = None,
 ) -> Found:
+    """With the queries' digests, their exact copies need not be unpacked."""
     parts = []
     for queries, picks, texts, records in candidates:
+        if digests is not None:
+            copies = records["digest"][picks].view("V16")[:, 0] == digests[queries]
+            if count := int(np.count_nonzero(copies)):
+                parts.append(Found(queries[copies], texts[picks[copies]], np.ones(count)))
+                queries, picks = queries[~copies], picks[~copies]
         if len(picks):
             needed, places = renumbered(picks)
             similarities = against_stored(snapshot, sets, queries, records[needed], places)
             kept = similarities >= floors[queries]
             parts.append(Found(queries[kept], texts[picks[kept]], similarities[kept]))
+    if len(parts) == 1:
+        return parts[0]
     return Found(
         joined([part.queries for part in parts], np.int64),
         joined([part.texts for part in parts], np.int64),

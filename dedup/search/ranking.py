@@ -6,7 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dedup.ragged import Array, Ragged, firsts, groups, joined, pack, renumbered, unpack
+from dedup.ragged import (
+    Array,
+    Ragged,
+    firsts,
+    groups,
+    joined,
+    pack,
+    renumbered,
+    stable_order,
+    unpack,
+)
 from dedup.settings import KeepOrder
 from dedup.store import texts as stored
 from dedup.store.schema import LIBRARY
@@ -60,7 +70,9 @@ def rank(snapshot: Snapshot, numbers: Array, owned: Array, order: KeepOrder) -> 
         keys[-1] = -keys[-1]
     if order.prefer:
         keys.append(np.array([_preference(s.name, order.prefer) for s in sources])[source_of])
-    in_order = np.lexsort(keys)
+    in_order = source_order.argsort()  # no ties, so it need not be a stable sort
+    for key in keys[1:]:
+        in_order = in_order[stable_order(key[in_order])]
 
     # The first document of each text gives the text its rank.
     by_text = np.sort(pack(text_of[in_order], np.arange(len(in_order))))
@@ -71,8 +83,8 @@ def rank(snapshot: Snapshot, numbers: Array, owned: Array, order: KeepOrder) -> 
     return Ranking(
         texts[ranked],
         columns["shingles"][ranked],
-        columns["signature"][ranked],
-        columns["places"][ranked],
+        columns["signature"].take(ranked, axis=0),
+        columns["places"].take(ranked),
         Ragged(numbers[rows.values], rows.offsets),
         source_order[rows.values],
     )

@@ -5,7 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from dedup.parallel import Crew
-from dedup.ragged import Array, Ragged, groups, joined, offsets_of, pack, renumbered, slices
+from dedup.ragged import (
+    Array,
+    Ragged,
+    groups,
+    joined,
+    offsets_of,
+    pack,
+    renumbered,
+    slices,
+    stable_order,
+)
 from dedup.settings import Shingling
 from dedup.sketch.kernels import kernels
 from dedup.sketch.shingles import shingle_sets
@@ -76,7 +86,7 @@ def _tiles(places: Array, a: Array, b: Array) -> Iterator[Array]:
     in_file = np.zeros(len(places), np.int64)
     in_file[texts] = np.arange(len(texts))
     components = kernels().components(pack(in_file[a], in_file[b]), len(texts))
-    texts = texts[components.argsort(kind="stable")]
+    texts = texts[stable_order(components)]
 
     sizes = places["bytes"].astype(np.int64)
     tile = np.zeros(len(places), np.int64)

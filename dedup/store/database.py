@@ -47,7 +47,7 @@ class Database(ABC):
     def writing(self) -> Iterator[Sql]:
         """The right to write, inside a transaction that is committed unless there is an error."""
         with self._explained(), self._turns.writing(), self._writing() as sql:
-            _begin(sql.connection, "IMMEDIATE")
+            _begin(sql.connection)
             try:
                 yield sql
                 sql.connection.commit()
@@ -137,6 +137,7 @@ class FileDatabase(Database):
     def __init__(self, path: Path, shown: str) -> None:
         super().__init__(f"The index {shown}", locks.Turns(exclusive=False))
         self.path, self._lock = path, _beside(path, "-lock")
+        self._idle: list[Sql] = []
         _refuse_foreign(path, shown)
         self._engine = create_engine(
             URL.create("sqlite", database=str(path)),
@@ -149,9 +150,11 @@ class FileDatabase(Database):
                 _refuse_unknown(sql.driver, shown)
                 Snapshot(sql, self.cache)
         except BaseException:
-            self._engine.dispose()
+            _let_go(self._idle, self._engine)
             raise
-        self._finish = weakref.finalize(self, _leave_one_file, self._engine, path, os.getpid())
+        self._finish = weakref.finalize(
+            self, _leave_one_file, self._idle, self._engine, path, os.getpid()
+        )
 
     def own_files(self) -> list[Path]:
         return [_beside(self.path, end) for end in ("", "-lock", "-new", *_SIDE_FILES)]
@@ -170,9 +173,20 @@ class FileDatabase(Database):
 
     @contextmanager
     def _reading(self) -> Iterator[Sql]:
-        with self._engine.connect() as connection:
-            _begin(connection, "DEFERRED")
-            yield Sql(connection)
+        # Checking a connection out of the pool and in again would be a fifth of a query's time.
+        try:
+            sql = self._idle.pop()
+        except IndexError:
+            sql = Sql(self._engine.connect())
+            sql.run("PRAGMA cache_size = -32768")
+        try:
+            sql.run("BEGIN")
+            yield sql
+        finally:
+            sql.driver.rollback()
+            self._idle.append(sql)
+            if self._closed:
+                _let_go(self._idle, self._engine)
 
     @contextmanager
     def _writing(self) -> Iterator[Sql]:
@@ -188,7 +202,7 @@ class FileDatabase(Database):
 def commit(sql: Sql) -> None:
     """Commit, and go on writing."""
     sql.connection.commit()
-    _begin(sql.connection, "IMMEDIATE")
+    _begin(sql.connection)
 
 
 def is_missing(path: Path) -> bool:
@@ -235,10 +249,10 @@ def _connect(uri: str, wait: float) -> sqlite3.Connection:
     )
 
 
-def _begin(connection: Connection, mode: str) -> None:
+def _begin(connection: Connection) -> None:
     """The driver begins nothing itself, so that a writer can ask for its lock up front."""
     connection.begin()
-    connection.connection.cursor().execute(f"BEGIN {mode}")
+    connection.connection.cursor().execute("BEGIN IMMEDIATE")
 
 
 def _beside(path: Path, ending: str) -> Path:
@@ -302,12 +316,19 @@ def _close_private(sql: Sql) -> None:
     sql.driver.close()
 
 
-def _leave_one_file(engine: Engine, path: Path, opener: int) -> None:
+def _let_go(idle: list[Sql], engine: Engine) -> None:
+    with suppress(IndexError):
+        while True:
+            idle.pop().connection.invalidate()
+    engine.dispose()
+
+
+def _leave_one_file(idle: list[Sql], engine: Engine, path: Path, opener: int) -> None:
     """Fold the log into the file. If others still have it open, the last of them does this."""
     if os.getpid() != opener:
         return
     logged = _beside(path, "-wal").exists()
-    engine.dispose()
+    _let_go(idle, engine)
     if logged:
         with suppress(sqlite3.Error), closing(_connect(f"{path.as_uri()}?mode=rw", 0)) as driver:
             driver.execute("PRAGMA journal_mode = DELETE")

@@ -136,11 +136,19 @@ class Snapshot:
         return in_use
 
     def ids(self, documents: Array) -> list[str]:
-        statement = "SELECT documents.id FROM {wanted} CROSS JOIN documents ON number = value"
-        ids = [id_ for (id_,) in self.sql.among(statement, documents)]
-        if len(ids) != len(documents):
+        joined = "FROM {wanted} CROSS JOIN documents ON number = value"
+        # One long string is quicker than many rows. JSON takes no blobs, and promises no order.
+        [(numbers, listed)] = self.sql.among(
+            "SELECT group_concat(number), json_group_array(documents.id) "
+            f"{joined} WHERE typeof(documents.id) = 'text' AND NOT instr(documents.id, char(0))",
+            documents,
+        )
+        if np.array_equal(_numbers(numbers), documents):
+            return list(json.loads(listed))
+        found = dict(self.sql.among(f"SELECT number, documents.id {joined}", documents))
+        if len(found) < len(distinct(documents)):
             raise DamageError("a document is missing")
-        return ids if set(map(type, ids)) == {str} else [restored(id_) for id_ in ids]
+        return [restored(found[number]) for number in documents.tolist()]
 
     def text_numbers(self, documents: Array) -> Array:
         """The text of each document; -1 if it is blank."""

@@ -1,5 +1,6 @@
 """Each distinct text once: compressed beside its neighbours, with a fixed-size record."""
 
+import threading
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -30,10 +31,25 @@ MAX_TEXTS = 1 << 32
 PAGE_RECORDS = 32
 RECORDS_AT_ONCE = 1 << 15
 _EMPTY_PAGE = bytes(PAGE_RECORDS * RECORD.itemsize)
+_SELECT_RECORDS = (
+    f"SELECT substr(records, 1 + value % {PAGE_RECORDS} * {RECORD.itemsize}, {RECORD.itemsize}) "
+    f"FROM {{wanted}} LEFT JOIN record_pages ON number = value / {PAGE_RECORDS}"
+)
 _BLOCK_BYTES = 16384
 _PLAIN_BLOCK_BYTES = 4096
 """A temporary index is not worth compressing, and so gains nothing from large blocks."""
 _ERASED = b"\xff"  # never part of UTF-8
+_FEW_FRAMES = 8
+
+
+class _PerThread(threading.local):
+    """Making a decompressor takes longer than using it on a query's few blocks."""
+
+    def __init__(self) -> None:
+        self.decompressor = zstandard.ZstdDecompressor()
+
+
+_THREAD = _PerThread()
 
 
 class Blocks(NamedTuple):
@@ -97,6 +113,8 @@ def _decompress(frames: Sequence[bytes]) -> list[bytes]:
     if not frames:
         return []
     try:
+        if len(frames) <= _FEW_FRAMES:
+            return list(map(_THREAD.decompressor.decompress, frames))
         blocks = zstandard.ZstdDecompressor().multi_decompress_to_buffer(list(frames))
     except (zstandard.ZstdError, ValueError, TypeError, MemoryError) as fault:
         raise DamageError(f"a stored text cannot be unpacked: {fault}") from fault
@@ -113,6 +131,9 @@ def read_blocks(sql: Sql, places: Array) -> Blocks:
 
 def read_records(sql: Sql, texts: Array) -> Array:
     """The records of these sorted texts."""
+    if len(texts) <= PAGE_RECORDS:  # spares copying whole pages
+        rows = sql.among(_SELECT_RECORDS, texts)
+        return _records([record or _EMPTY_PAGE[: RECORD.itemsize] for (record,) in rows], 1)
     pages = texts // PAGE_RECORDS
     new_page = firsts(pages)
     records = _read_pages(sql, pages[new_page])
@@ -125,8 +146,8 @@ def _read_pages(sql: Sql, pages: Array) -> Array:
     return _records([page or _EMPTY_PAGE for (page,) in sql.among(statement, pages)])
 
 
-def _records(pages: list[bytes]) -> Array:
-    if any(type(page) is not bytes or len(page) != len(_EMPTY_PAGE) for page in pages):
+def _records(pages: list[bytes], each: int = PAGE_RECORDS) -> Array:
+    if any(type(page) is not bytes or len(page) != each * RECORD.itemsize for page in pages):
         raise DamageError("a page of records has the wrong size")
     return np.frombuffer(b"".join(pages), RECORD)
 

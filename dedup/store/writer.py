@@ -167,7 +167,18 @@ class Writer:
             for due in runs.due_merges(runs.list_runs(self.sql, kind), ratio):
                 if sum(run.entries for run in due) > COMMIT_ENTRIES // 8:
                     commit(self.sql)  # a merge that is cut short must not take new texts with it
-                runs.merge(self.sql, due, self._living)
+                with self._leaving_freed_pages(not any(run.dead for run in due)):
+                    runs.merge(self.sql, due, self._living)
+
+    @contextmanager
+    def _leaving_freed_pages(self, harmless: bool) -> Iterator[None]:
+        """Zeroing the pages that a merge frees doubles its writing, and they hold no text."""
+        usual = self.sql.value("PRAGMA secure_delete")
+        self.sql.rows(f"PRAGMA secure_delete = {0 if harmless else usual}")
+        try:
+            yield
+        finally:
+            self.sql.rows(f"PRAGMA secure_delete = {usual}")
 
     def _living(self, span: range) -> Array:
         alive = np.zeros(len(span), bool)

@@ -66,7 +66,7 @@ class Native(Reference):
 
     def spaced_words(self, texts: Sequence[bytes]) -> Ragged:
         spaced, outcomes = self._split(texts, normalised=False)
-        if not outcomes.any():
+        if not np.count_nonzero(outcomes):
             return spaced
         rows = spaced.to_bytes()
         hard = np.flatnonzero(outcomes == _NEEDS_CONTEXT).tolist()

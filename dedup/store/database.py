@@ -7,6 +7,7 @@ import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
+from functools import cache
 from pathlib import Path
 from traceback import walk_tb
 
@@ -91,6 +92,7 @@ class PrivateDatabase(Database):
         super().__init__(subject, locks.Turns(exclusive=True))
         self.lasting = not on_disk
         driver = _connect("" if on_disk else ":memory:", 0)
+        driver.execute("PRAGMA temp_store = FILE")
         driver.executescript(
             f"PRAGMA page_size = {schema.PAGE_SIZE}; PRAGMA journal_mode = MEMORY;"
             "PRAGMA secure_delete = OFF; PRAGMA cache_size = -65536"
@@ -192,7 +194,7 @@ class FileDatabase(Database):
     def _writing(self) -> Iterator[Sql]:
         with locks.sole_writer(self._lock), self._engine.connect() as connection:
             sql = Sql(connection)
-            # Without a log, as on a network disk, only FULL keeps a power cut from doing damage.
+            # Where there can be no log, only FULL keeps a power cut from doing damage.
             sql.run(f"PRAGMA synchronous = {'NORMAL' if _start_log(sql) else 'FULL'}")
             sql.rows("PRAGMA secure_delete = ON")
             sql.run("PRAGMA cache_size = -65536")
@@ -225,6 +227,7 @@ def create_file(path: Path, shown: str, settings: Settings) -> bool:
             try:
                 _write_draft(draft, settings)
                 draft.replace(path)
+                sync_folder(path.parent)
             finally:
                 draft.unlink(missing_ok=True)
     except FAULTS as fault:
@@ -243,7 +246,29 @@ def _write_draft(path: Path, settings: Settings) -> None:
         connection.commit()
 
 
+@cache
+def _refuse_old_sqlite() -> None:
+    with closing(sqlite3.connect(":memory:")) as driver, suppress(sqlite3.OperationalError):
+        if driver.execute("SELECT json('1')") and sqlite3.sqlite_version_info >= (3, 32):
+            return
+    raise StoreError(
+        f"This Python has SQLite {sqlite3.sqlite_version}, and dedup needs 3.32 or later with its "
+        "JSON functions: install a newer Python."
+    )
+
+
+def sync_folder(folder: Path) -> None:
+    """Make a rename outlast a power cut. Not every system can."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
 def _connect(uri: str, wait: float) -> sqlite3.Connection:
+    _refuse_old_sqlite()
     return sqlite3.connect(
         uri, wait, isolation_level=None, check_same_thread=False, cached_statements=256, uri=True
     )

@@ -16,7 +16,10 @@ FAULTS = (sqlite3.Error, DBAPIError, DamageError)
 _DAMAGED = "is damaged ({cause}): restore it from a backup, or delete it and run `dedup index`."
 _UNWRITABLE = "cannot be opened as needed ({cause}): check the permissions of it and its folder."
 _BUSY = "is in use by another process or thread: try again when that has finished."
+_UNKNOWN = "gave an unexpected error ({cause}): run `dedup check` to see whether it is sound."
 _ADVICE = {
+    sqlite3.SQLITE_CORRUPT: _DAMAGED,
+    sqlite3.SQLITE_NOTADB: _DAMAGED,
     sqlite3.SQLITE_BUSY: _BUSY,
     sqlite3.SQLITE_LOCKED: _BUSY,
     sqlite3.SQLITE_FULL: "has filled its disk: free some space and run the command again.",
@@ -39,5 +42,5 @@ def code_of(fault: BaseException) -> int:
 
 
 def explain(fault: BaseException, subject: str) -> StoreError:
-    advice = _ADVICE.get(code_of(fault), _DAMAGED)
+    advice = _DAMAGED if isinstance(fault, DamageError) else _ADVICE.get(code_of(fault), _UNKNOWN)
     return StoreError(f"{subject} {advice.format(cause=_cause(fault))}")

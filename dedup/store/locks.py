@@ -10,6 +10,7 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from dedup.errors import StoreError, UsageError
+from dedup.store.faults import code_of
 
 WRITER_WAIT = 5.0
 
@@ -27,7 +28,10 @@ def sole_writer(path: Path) -> Iterator[None]:
         with closing(sqlite3.connect(path, wait, isolation_level=None)) as lock:
             try:
                 lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
-            except sqlite3.Error:
+            except sqlite3.Error as fault:
+                if code_of(fault) == sqlite3.SQLITE_NOTADB:
+                    message = f"{path} is in the place of the index's lock: move it away."
+                    raise StoreError(message) from fault
                 if identity == _identity(path):
                     raise
             # The writer before us deletes the file on leaving, perhaps while we waited for it.

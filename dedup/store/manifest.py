@@ -8,6 +8,7 @@ from typing import Any
 
 from dedup.errors import StoreError
 from dedup.settings import Reading
+from dedup.store.database import sync_folder
 
 NAME = "manifest.json"
 FORMAT = 1
@@ -51,4 +52,6 @@ def write(folder: Path, manifest: Manifest) -> None:
         json.dump({"dedup": FORMAT, **vars(manifest)}, file)
         file.flush()
         os.fsync(file.fileno())
+    sync_folder(folder)  # the shards first
     draft.replace(folder / NAME)
+    sync_folder(folder)

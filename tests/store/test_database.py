@@ -90,3 +90,11 @@ list(map(next, unfinished))
     with dedup.Index(tmp_path / "dedup.db") as index:
         assert index.info().documents == 2
     assert [path.name for path in tmp_path.iterdir()] == ["dedup.db"]
+
+
+def test_a_stranger_in_the_locks_place_is_named_and_the_index_not_called_damaged(tmp_path):
+    with dedup.Index(tmp_path / "dedup.db") as index:
+        (tmp_path / "dedup.db-lock").write_text("someone's notes, and long enough to be read")
+        with pytest.raises(dedup.StoreError, match=r"dedup\.db-lock is in the place"):
+            index.add({"a": "red fox"})
+    assert "notes" in (tmp_path / "dedup.db-lock").read_text()

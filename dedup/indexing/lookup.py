@@ -31,8 +31,8 @@ def text_of(
 ) -> bytes:
     if not isinstance(id_, str):
         raise UsageError(f"An id must be a string, not {id_!r}: convert it with str().")
-    exact = snapshot.in_source(id_, os.fspath(source)) if source is not None else []
     within = None if source is None else os.fspath(source)
+    exact = [] if within is None else snapshot.in_source(id_, within)
     numbers = exact or list(find_documents(snapshot, [id_], within, base).values())
     if not numbers:
         raise SourceError(

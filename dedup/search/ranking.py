@@ -61,7 +61,7 @@ def rank(snapshot: Snapshot, numbers: Array, owned: Array, order: KeepOrder) -> 
     sources.insert(0, StoredSource(LIBRARY, "", None, 0))
     source_of, source_order = _source_order(snapshot, numbers, sources)
 
-    keys = [source_order]
+    keys = []  # least significant first
     if order.keep in ("longest", "shortest"):
         keys.append(columns["characters"].astype(np.int64)[text_of])
     elif order.keep in ("newest", "oldest"):
@@ -71,15 +71,16 @@ def rank(snapshot: Snapshot, numbers: Array, owned: Array, order: KeepOrder) -> 
     if order.prefer:
         keys.append(np.array([_preference(s.name, order.prefer) for s in sources])[source_of])
     in_order = source_order.argsort()  # no ties, so it need not be a stable sort
-    for key in keys[1:]:
+    for key in keys:
         in_order = in_order[stable_order(key[in_order])]
 
     # The first document of each text gives the text its rank.
     by_text = np.sort(pack(text_of[in_order], np.arange(len(in_order))))
     grouped, turns = unpack(by_text)
-    by_rank = turns[firsts(grouped)].argsort()
-    rows = Ragged(in_order[turns], groups(grouped)).take(by_rank)
-    ranked = grouped[firsts(grouped)][by_rank]
+    cuts = groups(grouped)
+    by_rank = turns[cuts[:-1]].argsort()
+    rows = Ragged(in_order[turns], cuts).take(by_rank)
+    ranked = grouped[cuts[by_rank]]
     return Ranking(
         texts[ranked],
         columns["shingles"][ranked],
@@ -98,8 +99,9 @@ def involved(snapshot: Snapshot, in_buckets: Array) -> tuple[Array, Array]:
     for documents, owned in snapshot.documents_by_text():
         ordered = np.sort(owned)
         wanted[ordered[~firsts(ordered)]] = True
-        numbers.append(documents[wanted[owned]])
-        texts.append(owned[wanted[owned]])
+        kept = wanted[owned]
+        numbers.append(documents[kept])
+        texts.append(owned[kept])
     return joined(numbers, np.int64), joined(texts, np.int64)
 
 

@@ -4,23 +4,27 @@ from setuptools import Extension, setup
 
 KERNELS = "dedup/sketch/kernels"
 
+
+def extension(name, source=None, headers=()):
+    """Whatever does not build is done in Python: without a compiler, all of it."""
+    return Extension(
+        name,
+        sources=[source or name.replace(".", "/") + ".c"],
+        depends=[f"{KERNELS}/{header}.h" for header in headers],
+        extra_compile_args=["-O3"],
+        py_limited_api=True,
+        optional=True,
+    )
+
+
 setup(
     ext_modules=[
-        Extension(
-            "dedup.sketch.kernels._compiled",
-            sources=[f"{KERNELS}/binding.c"],
-            depends=[f"{KERNELS}/{header}.h" for header in ("loops", "scalar", "targets")],
-            extra_compile_args=["-O3"],
-            py_limited_api=True,
-            optional=True,  # without a compiler the NumPy kernels run instead
+        extension(
+            "dedup.sketch.kernels._compiled", f"{KERNELS}/binding.c", ("loops", "scalar", "targets")
         ),
-        Extension(
-            "dedup.sources.formats._flat_json",
-            sources=["dedup/sources/formats/_flat_json.c"],
-            extra_compile_args=["-O3"],
-            py_limited_api=True,
-            optional=True,  # without it msgspec reads every line
-        ),
+        extension("dedup.sources.formats._flat_json"),
+        extension("dedup._bulk_io"),
+        extension("dedup._hashes"),
     ],
     options={"bdist_wheel": {"py_limited_api": "cp311"}},
 )

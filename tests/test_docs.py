@@ -7,7 +7,7 @@ import pytest
 
 import dedup
 from dedup.cli import commands
-from dedup.cli.app import app
+from dedup.cli.app import application
 from dedup.cli.status import Status
 from dedup.output import views
 from tests.commands import every_command
@@ -15,7 +15,7 @@ from tests.commands import every_command
 ROOT = Path(__file__).parent.parent
 REFERENCE = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-COMMANDS = every_command(app)
+COMMANDS = every_command(application())
 each_command = pytest.mark.parametrize("name", COMMANDS)
 
 

@@ -15,9 +15,9 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports and batches make very many objects and few cycles.
     gc.set_threshold(200_000, 20, 20)
-    from dedup.cli.app import app
+    from dedup.cli.app import application
 
     try:
-        app(prog_name="dedup")
+        application("".join(sys.argv[1:2]))(prog_name="dedup")
     finally:
         gc.freeze()  # spares the collections on the way out

@@ -15,6 +15,7 @@ import numpy as np
 from dedup.indexing.batches import batched_pieces, texts_of
 from dedup.indexing.choices import Choices
 from dedup.indexing.edits import add_in_order
+from dedup.packed import Packed
 from dedup.parallel import Crew
 from dedup.ragged import Array, Ragged, groups, joined, unpack
 from dedup.results import Skipped
@@ -27,6 +28,7 @@ from dedup.sketch.signatures import sketch
 from dedup.sketch.words import decode
 from dedup.sources import Piece
 from dedup.store import texts as stored
+from dedup.store.blocks import compress
 from dedup.store.database import PrivateDatabase
 from dedup.store.snapshot import Snapshot
 
@@ -73,7 +75,7 @@ def draw(pieces: Iterable[Piece], size: int, crew: Crew) -> Sample:
             elif (slot := int(chance.random() * (place + 1))) < size:
                 kept[slot] = place, text
         sample.documents += len(texts)
-        sample.text_bytes += sum(map(len, texts))
+        sample.text_bytes += len(texts.whole)
         for piece in batch:
             sample.name_bytes += sum(map(len, piece.ids)) + len(
                 piece.source.name + piece.source.stamp
@@ -81,7 +83,7 @@ def draw(pieces: Iterable[Piece], size: int, crew: Crew) -> Sample:
             sample.skipped += piece.skipped
         if turn % _ROUND == 0:  # Neighbours compress better than a sample would.
             new = list(dict.fromkeys(texts))
-            blocks = stored.compress(new, 0, np.zeros(len(new), stored.RECORD), packed=True)
+            blocks = compress(Packed.of(new), 0, np.zeros(len(new), stored.RECORD))
             plain, packed = plain + sum(map(len, new)), packed + sum(map(len, blocks.frames))
         crew.progress("sampling", len(texts))
     sample.texts, sample.compression = dict(sorted(kept)), packed / max(plain, 1)

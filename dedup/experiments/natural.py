@@ -35,12 +35,12 @@ def sample_texts(
     salt = np.random.default_rng(seed).integers(0, 1 << 64, dtype=np.uint64)
     unread: list[Skipped] = []
 
-    def batches() -> Iterator[list[bytes]]:
+    def batches() -> Iterator[Sequence[bytes]]:
         for batch in batched_pieces(pieces):
             unread.extend(skipped for piece in batch for skipped in piece.skipped)
             yield texts_of(batch)
 
-    def draw(texts: list[bytes]) -> list[tuple[int, bytes, float]]:
+    def draw(texts: Sequence[bytes]) -> list[tuple[int, bytes, float]]:
         sets = shingle_sets(texts, shingling)
         filled = sets.lengths.nonzero()[0]
         hashes = mix64(sets.values[: sets.offsets[-1]].astype(np.uint64) ^ salt)

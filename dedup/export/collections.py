@@ -82,7 +82,7 @@ class Collection:
 
     @contextmanager
     def _open(self) -> Iterator[Content]:
-        content = open_file(str(self._path), self._path.stat().st_size)
+        content = open_file(str(self._path))
         with content.stream:
             yield content
 

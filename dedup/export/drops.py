@@ -67,7 +67,9 @@ def _numbers(snapshot: Snapshot, listed: DropList) -> dict[Label, int]:
     keepers = (drop.keeper for drop in listed.drops.values() if drop.keeper)
     wanted = dict.fromkeys([*listed.drops, *keepers, *listed.kept])
     names = {source for _, source in wanted}
-    sources = {LIBRARY: None} | {each.number: each.name or None for each in snapshot.sources()}
+    sources = {LIBRARY: None} | {
+        number: name or None for number, name in snapshot.source_names().items()
+    }
     found: dict[Label, int] = {}
     for source, name in sources.items():
         for numbers, ids in snapshot.documents_in(source) if name in names else ():

@@ -200,7 +200,7 @@ class _Writer:
 
 
 def _members(archive: Input, path: Path) -> Iterator[tuple[str, archives.Member]]:
-    content = open_file(str(path), path.stat().st_size)
+    content = open_file(str(path))
     with content.stream:
         plan = plan_of(archive.reading, items=False, needs_field=False)
         form, content = detect(content, extension_of(archive.name), plan, piped=False)

@@ -108,7 +108,7 @@ def _sizes(texts: Sequence[bytes]) -> Array:
 
 
 def _parts(numbered: Numbered) -> Iterator[Numbered]:
-    for part in slices(_sizes(numbered.new_texts), BATCH_BYTES):
+    for part in slices(numbered.new_texts.lengths, BATCH_BYTES):
         first = numbered.first + part.start
         yield Numbered([], first, numbered.new_texts[part], numbered.digests[part])
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import TypeVar
 
 from dedup.errors import UsageError
+from dedup.packed import Packed, size_of
 from dedup.sketch.words import encode
 from dedup.sources import Piece
 from dedup.sources.fields import encode_items
@@ -36,11 +37,11 @@ def batched(weighed: Iterable[tuple[Item, int]]) -> Iterator[list[Item]]:
 
 def batched_pieces(pieces: Iterable[Piece]) -> Iterator[list[Piece]]:
     # A text weighs a little more than its bytes, so that many empty ones fill a batch too.
-    return batched((piece, sum(map(len, piece.texts)) + 64 * len(piece.texts)) for piece in pieces)
+    return batched((piece, size_of(piece.texts) + 64 * len(piece.texts)) for piece in pieces)
 
 
-def texts_of(pieces: Iterable[Piece]) -> list[bytes]:
-    return [text for piece in pieces for text in piece.texts]
+def texts_of(pieces: Iterable[Piece]) -> Packed:
+    return Packed.stack([piece.texts for piece in pieces])
 
 
 def as_bytes(text: Text, items: bool, what: str = "The text") -> bytes:

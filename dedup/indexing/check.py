@@ -15,7 +15,7 @@ from dedup.store.faults import DamageError
 from dedup.store.runs import Kind
 from dedup.store.shards import ShardedSnapshot
 from dedup.store.snapshot import Snapshot
-from dedup.store.texts import Blocks, verified
+from dedup.store.texts import Fetched, verified
 
 _RESTORE = "Restore the index from a backup, or delete it and run `dedup index`."
 _REBUILD = "`dedup rebuild` mends this from the stored texts."
@@ -55,15 +55,15 @@ def _derive_again(snapshot: Snapshot, crew: Crew) -> tuple[Array, Counter[Kind],
     """Which texts exist, the sum of each kind of key, and how many records differ."""
     living = np.zeros(snapshot.text_count, bool)
 
-    def tasks() -> Iterator[tuple[Array, Array, Blocks]]:
+    def tasks() -> Iterator[tuple[Array, Array, Fetched]]:
         for numbers, records in snapshot.living_records():
             living[numbers] = True
             for part in slices(records["bytes"], BATCH_BYTES):
-                yield numbers[part], records[part], snapshot.blocks(records[part])
+                yield numbers[part], records[part], snapshot.fetch(records[part])
 
-    def work(task: tuple[Array, Array, Blocks]) -> tuple[Array, dict[Kind, int]]:
-        numbers, stored, blocks = task
-        texts = verified(blocks, stored)
+    def work(task: tuple[Array, Array, Fetched]) -> tuple[Array, dict[Kind, int]]:
+        numbers, stored, fetched = task
+        texts = verified(fetched, stored)
         sketches = sketches_of(texts, snapshot.settings)
         records, keys = derive(texts, stored["digest"], sketches, snapshot.settings)
         differ = (records["signature"] != stored["signature"]).any(axis=1)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from xxhash import xxh3_64_intdigest
 
-from dedup.seen import Seen
+from dedup.hashes import Seen
 from dedup.sketch.words import encode
 from dedup.sources import Piece, Status
 

@@ -5,12 +5,13 @@ from typing import TypeVar
 
 import numpy as np
 
+from dedup.packed import Packed
 from dedup.parallel import Crew
 from dedup.ragged import Array
 from dedup.settings import Settings
+from dedup.sketch.kernels import kernels
 from dedup.sketch.shingles import shingle_sets
 from dedup.sketch.signatures import Sketches, sketch
-from dedup.sketch.words import decode
 from dedup.store import texts as stored
 from dedup.store.documents import TextNumbers
 from dedup.store.runs import Kind
@@ -52,20 +53,20 @@ def prepare(numbered: Numbered, sketches: Sketches, writer: Writer) -> NewTexts:
     texts = numbered.new_texts
     records, keys = derive(texts, numbered.digests, sketches, writer.snapshot.settings)
     if not (sizes := records["shingles"]).all():
-        texts = [text if size else b"" for text, size in zip(texts, sizes, strict=True)]
-    blocks = stored.compress(texts, numbered.first, records, writer.sql.packs_texts)
+        texts = texts.blanked(sizes == 0)
+    blocks = stored.place(writer.sql, texts, numbered.first, records)
     return NewTexts(numbered.first, records, blocks, keys)
 
 
 def derive(
-    texts: Sequence[bytes], digests: Array, sketches: Sketches, settings: Settings
+    texts: Packed, digests: Array, sketches: Sketches, settings: Settings
 ) -> tuple[Array, Keys]:
     """The records and keys of some texts. A blank one has an empty record and no keys."""
     records = np.zeros(len(texts), stored.RECORD)
     records["digest"] = digests
     records["shingles"] = sketches.sizes
     records["signature"] = sketches.signatures
-    records["characters"] = [len(text if text.isascii() else decode(text)) for text in texts]
+    records["characters"] = kernels().character_counts(texts.rows)
     records[sketches.sizes == 0] = 0
     filled = sketches.sizes.nonzero()[0]
     keys = {

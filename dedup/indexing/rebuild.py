@@ -1,6 +1,6 @@
 """A new index from the texts of an old one, which it then replaces in one transaction."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 
 import numpy as np
@@ -52,12 +52,12 @@ def _counted(settings: Settings, old: Snapshot, crew: Crew) -> Settings:
     return with_boilerplate(settings, lambda: (t for _, t in used_texts(old)), count, size, crew)
 
 
-def used_texts(snapshot: Snapshot) -> Iterator[tuple[Array, list[bytes]]]:
+def used_texts(snapshot: Snapshot) -> Iterator[tuple[Array, Sequence[bytes]]]:
     wanted = snapshot.texts_in_use()
     for numbers, records in snapshot.living_records():
         numbers, records = numbers[wanted[numbers]], records[wanted[numbers]]
         wanted[numbers] = False
         for part in slices(records["bytes"], BATCH_BYTES):
-            yield numbers[part], verified(snapshot.blocks(records[part]), records[part])
+            yield numbers[part], verified(snapshot.fetch(records[part]), records[part])
     if wanted.any():
         raise DamageError("a document's text is missing")

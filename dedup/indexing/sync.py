@@ -1,7 +1,7 @@
 """Bringing an index up to date with paths: read what changed, forget what is gone."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -81,6 +81,7 @@ class Update:
         self._writer = writer
         self._rename = rename
         self._known = {source.name: source for source in writer.snapshot.sources()}
+        self._had_sources = bool(self._known)
         self._last_number = max((source.number for source in self._known.values()), default=0)
         self._outcomes: dict[str, Status] = {}
         self._ids = UniqueIds()
@@ -94,10 +95,16 @@ class Update:
         return [name for name, outcome in self._outcomes.items() if outcome is Status.FAILED]
 
     def take(self, pieces: Iterable[Piece], crew: Crew) -> None:
-        batches = ((batch, texts_of(batch)) for batch in batched_pieces(self._changed(pieces)))
-        relay(batches, self._store, crew)
+        relay(self._batches(pieces), self._store, crew)
 
-    def _store(self, batches: Iterable[tuple[list[Piece], list[bytes]]], crew: Crew) -> None:
+    def _batches(self, pieces: Iterable[Piece]) -> Iterator[tuple[list[Piece], Sequence[bytes]]]:
+        """All that needs no SQL is done here, since the writing thread is the busier one."""
+        for batch in batched_pieces(self._changed(pieces)):
+            texts = texts_of(batch)
+            texts.digests()
+            yield batch, texts
+
+    def _store(self, batches: Iterable[tuple[list[Piece], Sequence[bytes]]], crew: Crew) -> None:
         for batch, numbers in store_texts(self._writer, batches, crew):
             changes, start = _Changes(), 0
             for piece in batch:
@@ -109,7 +116,8 @@ class Update:
         for piece in pieces:
             self._outcomes[piece.source.name] = piece.status
             if piece.status is not Status.UNCHANGED:
-                yield piece
+                ids = self._ids.of(piece) if self._rename else piece.ids
+                yield piece if ids is piece.ids else piece._replace(ids=ids)
 
     def _note(self, piece: Piece, texts: TextNumbers, changes: _Changes) -> None:
         current = self._open or self._begin(piece.source, changes)
@@ -117,8 +125,8 @@ class Update:
             raise StoreError(f"{piece.source.name!r} has over 4 billion records: split it.")
         rows = changes.staged if current.earlier else changes.new
         first = current.number << POSITION_BITS
-        rows.numbers += [first + position for position in piece.positions]
-        rows.ids += self._ids.of(piece) if self._rename else piece.ids
+        rows.numbers += map(first.__add__, piece.positions)
+        rows.ids += piece.ids
         rows.texts += texts
         current.documents += len(texts)
         current.empty += texts.count(None)
@@ -129,7 +137,7 @@ class Update:
 
     def _begin(self, source: Source, changes: _Changes) -> _Open:
         # An archive that is unchanged vouches for its members, so not while they are rewritten.
-        outer = source.name
+        outer = source.name if self._had_sources else ""
         while outer := outer.rpartition("/")[0]:
             if (archive := self._known.get(outer)) and archive.stamp not in (None, STREAM):
                 changes.sources[archive.number] = archive._replace(stamp="")

@@ -49,7 +49,7 @@ def table_for(snapshot: Snapshot, min_words: int, crew: Crew) -> Iterator[Table]
             for texts, records in snapshot.living_records():
                 numbers.append(texts)
                 parts = [records[part] for part in slices(records["bytes"], _BYTES_AT_ONCE)]
-                unpacked = (snapshot.blocks(part).texts(part) for part in parts)
+                unpacked = (snapshot.fetch(part).texts(part) for part in parts)
                 for keys in crew.map(lambda some: fingerprints(some, min_words), unpacked):
                     entries = {Kind.PASSAGES: (keys.values, keys.owners)}
                     buffer.add(buffer.span.stop + keys.size, keys.size, entries)

@@ -70,7 +70,7 @@ class Shelf:
     def _fetch(self, numbers: Array, records: Array) -> dict[int, Worded]:
         if self._bytes > _KEPT_BYTES:
             self._kept, self._bytes = {}, 0
-        texts = self._snapshot.blocks(records).texts(records)
+        texts = self._snapshot.fetch(records).texts(records)
         made = worded(texts, self._snapshot.settings.shingling)
         fetched = dict(zip(numbers.tolist(), made, strict=True))
         self._kept |= fetched

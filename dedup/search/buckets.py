@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from dedup.hashes import Seen
 from dedup.parallel import Crew
 from dedup.ragged import Array, Ragged, joined, slices
 from dedup.search.routes import bands_serve
 from dedup.search.verify import TILE_BYTES, stored_sets
-from dedup.seen import Seen
 from dedup.sketch.kernels.reference import GOLDEN, mix64
 from dedup.sketch.scurve import LOWEST_BANDED_THRESHOLD, choose_banding
 from dedup.sketch.signatures import sketch
@@ -17,7 +17,7 @@ from dedup.store.database import PrivateDatabase
 from dedup.store.runs import KEY_BITS, KeyRange, Kind, Located
 from dedup.store.snapshot import Snapshot
 from dedup.store.sql import Sql
-from dedup.store.texts import Blocks
+from dedup.store.texts import Fetched
 from dedup.store.writer import RunBuffer
 
 
@@ -59,13 +59,13 @@ def _band_again(snapshot: Snapshot, threshold: float, sql: Sql, crew: Crew) -> A
     shingling, banding = snapshot.settings.shingling, choose_banding(threshold)
     numbers = []
 
-    def tasks() -> Iterator[tuple[Blocks, Array]]:
+    def tasks() -> Iterator[tuple[Fetched, Array]]:
         for texts, records in snapshot.living_records():
             numbers.append(texts)
             for part in slices(records["bytes"], TILE_BYTES // 4):
-                yield snapshot.blocks(records[part]), records[part]
+                yield snapshot.fetch(records[part]), records[part]
 
-    def keys_of(task: tuple[Blocks, Array]) -> tuple[int, Array, Array]:
+    def keys_of(task: tuple[Fetched, Array]) -> tuple[int, Array, Array]:
         sets = stored_sets(*task, shingling)
         if threshold < LOWEST_BANDED_THRESHOLD:
             return sets.size, sets.values.astype(np.uint64) << KEY_BITS - 32, sets.owners

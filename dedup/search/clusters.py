@@ -36,7 +36,7 @@ def cluster_columns(snapshot: Snapshot, rule: ClusterRule, crew: Crew) -> Iterat
         parts = remote.solve(snapshot, rule.threshold, rule.order, solve, crew)
     else:
         parts = [solve(Linker.of_all(snapshot, rule.threshold, rule.order, crew))]
-    return _columns(Labels(snapshot), Ragged.stack(parts, _MEMBER))
+    return _columns(Labels(snapshot), Ragged.stack(parts, _MEMBER), crew)
 
 
 def _solve(linker: Linker, linkage: Linkage) -> Ragged:
@@ -98,13 +98,14 @@ def _members(ranking: Ranking, keepers: Array, similarities: Array) -> Ragged:
     return Ragged(members, groups(keepers[own]))
 
 
-def _columns(labels: Labels, clusters: Ragged) -> Iterator[Columns]:
+def _columns(labels: Labels, clusters: Ragged, crew: Crew) -> Iterator[Columns]:
     sizes = clusters.lengths
     listed = np.lexsort((clusters.values["order"][clusters.offsets[:-1]], -sizes))
-    for part in slices(sizes[listed], ROWS_AT_ONCE):
+
+    def labelled(part: slice) -> Columns:
         some = clusters.take(listed[part])
         ids, sources = labels.of(some.values["document"])
-        yield {
+        return {
             "cluster": (some.owners + part.start + 1).tolist(),
             "id": ids,
             "source": sources,
@@ -113,6 +114,8 @@ def _columns(labels: Labels, clusters: Ragged) -> Iterator[Columns]:
                 name: some.values[name].tolist() for name in ("similarity", "identical", "document")
             },
         }
+
+    return crew.map(labelled, slices(sizes[listed], ROWS_AT_ONCE))
 
 
 def as_clusters(batches: Iterator[Columns]) -> Iterator[Cluster]:

@@ -20,7 +20,7 @@ from dedup.ragged import (
 from dedup.settings import KeepOrder
 from dedup.store import texts as stored
 from dedup.store.schema import LIBRARY
-from dedup.store.snapshot import Snapshot, StoredSource
+from dedup.store.snapshot import Snapshot
 
 
 class Ranking(NamedTuple):
@@ -40,7 +40,7 @@ class Ranking(NamedTuple):
 class Labels:
     def __init__(self, snapshot: Snapshot) -> None:
         self._snapshot = snapshot
-        self._names = {source.number: source.name or None for source in snapshot.sources()}
+        self._names = {number: name for number, name in snapshot.source_names().items() if name}
 
     def of(self, documents: Array) -> tuple[list[str], list[str | None]]:
         """The id and the source of each."""
@@ -57,19 +57,20 @@ def rank(snapshot: Snapshot, numbers: Array, owned: Array, order: KeepOrder) -> 
     columns = _columns(snapshot, texts)
     if snapshot.has_copies:  # They share all their buckets, so one can stand for all.
         text_of = stored.first_copies(columns["digest"])[text_of]
-    sources = sorted(snapshot.sources(), key=lambda source: source.name)
-    sources.insert(0, StoredSource(LIBRARY, "", None, 0))
+    names = {LIBRARY: "", **snapshot.source_names()}
+    sources = sorted(names, key=names.__getitem__)
     source_of, source_order = _source_order(snapshot, numbers, sources)
 
     keys = []  # least significant first
     if order.keep in ("longest", "shortest"):
         keys.append(columns["characters"].astype(np.int64)[text_of])
     elif order.keep in ("newest", "oldest"):
-        keys.append(np.array([source.modified for source in sources])[source_of])
+        times = {source.number: source.modified for source in snapshot.sources()}
+        keys.append(np.array([times.get(source, 0) for source in sources])[source_of])
     if order.keep in ("longest", "newest"):
         keys[-1] = -keys[-1]
     if order.prefer:
-        keys.append(np.array([_preference(s.name, order.prefer) for s in sources])[source_of])
+        keys.append(np.array([_preference(names[s], order.prefer) for s in sources])[source_of])
     in_order = source_order.argsort()  # no ties, so it need not be a stable sort
     for key in keys:
         in_order = in_order[stable_order(key[in_order])]
@@ -106,10 +107,8 @@ def involved(snapshot: Snapshot, in_buckets: Array) -> tuple[Array, Array]:
 
 
 def _columns(snapshot: Snapshot, texts: Array) -> dict[str, Array]:
-    kinds = {
-        name: stored.RECORD[name] for name in ("digest", "shingles", "characters", "signature")
-    }
-    columns = {name: np.empty(len(texts), kind) for name, kind in kinds.items()}
+    names = ["shingles", "characters", "signature", *(["digest"] if snapshot.has_copies else [])]
+    columns = {name: np.empty(len(texts), stored.RECORD[name]) for name in names}
     places = np.empty(len(texts), [(name, stored.RECORD[name]) for name in stored.PLACE])
     for start in range(0, len(texts), stored.RECORDS_AT_ONCE):
         part = slice(start, start + stored.RECORDS_AT_ONCE)
@@ -121,10 +120,10 @@ def _columns(snapshot: Snapshot, texts: Array) -> dict[str, Array]:
 
 
 def _source_order(
-    snapshot: Snapshot, documents: Array, sources: Sequence[StoredSource]
+    snapshot: Snapshot, documents: Array, sources: Sequence[int]
 ) -> tuple[Array, Array]:
     """Each document's place in `sources`, and a key that sorts by source, position and id."""
-    numbers = np.array([source.number for source in sources])
+    numbers = np.array(sources)
     by_number = numbers.argsort()
     owners, positions = unpack(documents)
     source_of = by_number[numbers[by_number].searchsorted(owners)]

@@ -20,14 +20,14 @@ from dedup.settings import Shingling
 from dedup.sketch.kernels import kernels
 from dedup.sketch.shingles import shingle_sets
 from dedup.store.snapshot import Snapshot
-from dedup.store.texts import Blocks
+from dedup.store.texts import Fetched
 
 TILE_BYTES = 4 << 20
 _SHINGLED_AT_ONCE = 1 << 20
 
 
-def stored_sets(blocks: Blocks, places: Array, shingling: Shingling) -> Ragged:
-    texts = blocks.texts(places)
+def stored_sets(fetched: Fetched, places: Array, shingling: Shingling) -> Ragged:
+    texts = fetched.texts(places)
     if int(places["bytes"].sum()) <= _SHINGLED_AT_ONCE:
         return shingle_sets(texts, shingling)
     parts = slices(places["bytes"], _SHINGLED_AT_ONCE)
@@ -46,7 +46,7 @@ def against_stored(snapshot: Snapshot, sets: Ragged, i: Array, places: Array, j:
     similarities = []
     for part in slices(places["bytes"], TILE_BYTES):
         some = places[part]
-        stored = stored_sets(snapshot.blocks(some), some, snapshot.settings.shingling)
+        stored = stored_sets(snapshot.fetch(some), some, snapshot.settings.shingling)
         low, high = j.searchsorted([part.start, part.stop]).tolist()
         similarities.append(jaccard(sets, i[low:high], stored, j[low:high] - part.start))
     return joined(similarities, np.float64)
@@ -56,14 +56,14 @@ def among_stored(snapshot: Snapshot, places: Array, a: Array, b: Array, crew: Cr
     """The similarity of each pair of the stored texts at `places[a]` and `places[b]`."""
     shingling = snapshot.settings.shingling
 
-    def tasks() -> Iterator[tuple[Array, Array, Array, Blocks]]:
+    def tasks() -> Iterator[tuple[Array, Array, Array, Fetched]]:
         for pairs in _tiles(places, a, b):
             texts, ends = renumbered(np.concatenate((a[pairs], b[pairs])))
-            yield pairs, ends, places[texts], snapshot.blocks(places[texts])
+            yield pairs, ends, places[texts], snapshot.fetch(places[texts])
 
-    def check(task: tuple[Array, Array, Array, Blocks]) -> tuple[Array, Array]:
-        pairs, ends, some, blocks = task
-        sets = stored_sets(blocks, some, shingling)
+    def check(task: tuple[Array, Array, Array, Fetched]) -> tuple[Array, Array]:
+        pairs, ends, some, fetched = task
+        sets = stored_sets(fetched, some, shingling)
         return pairs, jaccard(sets, ends[: len(pairs)], sets, ends[len(pairs) :])
 
     similarities = np.empty(len(a))

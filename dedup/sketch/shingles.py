@@ -3,9 +3,10 @@
 import json
 from collections.abc import Sequence
 
+from dedup.packed import PADDING
 from dedup.ragged import Ragged
 from dedup.settings import Shingling
-from dedup.sketch.kernels import PADDING, kernels
+from dedup.sketch.kernels import kernels
 from dedup.sketch.lines import without_lines
 from dedup.sketch.stemming import stemmer
 from dedup.sketch.words import decode, encode

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from dedup.sources.failures import ReadError
 
 EXTENSIONS = frozenset({"gz", "gzip", "bz2", "bzip2", "xz", "zst", "zstd"})
-_MAGIC = re.compile(
+MAGIC = re.compile(
     rb"(?P<gzip>\x1f\x8b)|(?P<bzip2>BZh[1-9](?:1AY&SY|\x17rE8P\x90))|(?P<xz>\xfd7zXZ\0)"
     rb"|(?P<zstd>\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18)"
 )
@@ -21,7 +21,7 @@ class Unpacked(NamedTuple):
 
 def unpack(head: bytes, packed: Any) -> Unpacked | None:
     """A reader of what `packed` holds, if `head` shows it to be compressed."""
-    magic = _MAGIC.match(head)
+    magic = MAGIC.match(head)
     if not magic:
         return None
     if magic.lastgroup == "gzip":
@@ -43,7 +43,7 @@ def unpack(head: bytes, packed: Any) -> Unpacked | None:
 
 def pack_like(head: bytes, target: Any) -> Any:
     """A writer into `target` with the compression that `head` shows, or else `target` itself."""
-    magic = _MAGIC.match(head)
+    magic = MAGIC.match(head)
     if not magic:
         return target
     if magic.lastgroup == "gzip":

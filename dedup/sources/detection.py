@@ -8,7 +8,7 @@ from dedup.sources import compression, formats, limits
 from dedup.sources.failures import NotTextError, ReadError
 from dedup.sources.formats import Format, jsonl
 from dedup.sources.plan import Plan
-from dedup.sources.streams import Content, put_back
+from dedup.sources.streams import HEAD_BYTES, Content, put_back
 
 ZIP = Format("zip")
 TAR = Format("tar")
@@ -29,6 +29,9 @@ _WIKI_DUMP = re.compile(
 )
 _HEADERS = re.compile(rb"(?P<mbox>From \S.*\n)?(?:[!-9;-~]++:.*+\n(?:[ \t].*+\n)*+){3,}+")
 _TRANSPORT_HEADER = re.compile(rb"^(?:received|message-id|mime-version):", re.I | re.M)
+_TELLING_START = re.compile(
+    b"|".join([_SIGNATURE.pattern, compression.MAGIC.pattern, rb"\s*+[<{\[\x80-\xff]"])
+)
 _OFFICE_FOLDERS = {"word": formats.DOCX, "ppt": formats.PPTX, "xl": formats.XLSX}
 _OFFICE = frozenset(_OFFICE_FOLDERS.values())
 _ZIPPED = _OFFICE | {formats.ODT, formats.EPUB}
@@ -65,6 +68,15 @@ def detect(content: Content, extension: str, plan: Plan, piped: bool) -> tuple[F
     # A failed download is often a web page, and so are many exports "to Word" or "to Excel".
     is_page = claimed.access is not formats.Access.STREAM and _is_page(content.head)
     return formats.HTML if is_page else claimed, content
+
+
+def is_evidently_text(whole: bytes, extension: str, plan: Plan) -> bool:
+    """A quick test that most plain files pass, and only those that `detect` would call text."""
+    claimed = formats.BY_EXTENSION.get(extension) or ARCHIVES.get(extension)
+    if plan.lines or (claimed and claimed is not formats.TEXT) or _TELLING_START.match(whole):
+        return False
+    head = whole[:HEAD_BYTES]
+    return b"\0" not in head and bool(claimed or not _HEADERS.match(head))
 
 
 def _plain(plan: Plan) -> Format:

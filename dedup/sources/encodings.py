@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING, BinaryIO
 
 from dedup.sources import charsets
 from dedup.sources.failures import NotTextError, ReadError
+from dedup.sources.streams import HEAD_BYTES
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
 
-HEAD_BYTES = 8192
 _BLOCK_BYTES = 1 << 18
 _MARKS = {  # UTF-32's little-endian mark starts with UTF-16's.
     codecs.BOM_UTF32_LE: "utf-32-le",

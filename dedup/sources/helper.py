@@ -53,7 +53,7 @@ def serve(parent: int) -> None:
 def _answers(request: Request) -> Iterator[Batch | ReadError | None]:
     try:
         if isinstance(request.content, str):
-            stream = open_file(request.content, request.size).stream
+            stream = open_file(request.content).stream
         else:
             stream = io.BufferedReader(io.BytesIO(request.content))
         with stream:

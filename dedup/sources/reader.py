@@ -5,13 +5,14 @@ import os
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from dedup.errors import SourceError
 from dedup.settings import Reading, check_count
 from dedup.sources import limits
-from dedup.sources.detection import ARCHIVES, TAR, ZIP, detect, extension_of
+from dedup.sources.detection import ARCHIVES, TAR, ZIP, detect, extension_of, is_evidently_text
 from dedup.sources.failures import NoTextFieldError, NotTextError, ReadError, as_read_error
 from dedup.sources.fields import encode_items
 from dedup.sources.formats import TEXT, Access, Format, text
@@ -22,12 +23,15 @@ from dedup.sources.ordering import Pending, in_order
 from dedup.sources.pieces import Piece, Source, Status
 from dedup.sources.plan import Plan
 from dedup.sources.selection import Selection, is_hidden
+from dedup.sources.small_files import SMALL_BYTES, read_small
 from dedup.sources.stamps import NO_TEXT, Known, Stamper, file_state, let_settle
 from dedup.sources.streams import Content, open_file, open_pipe, put_back, read_up_to
 from dedup.sources.walk import Found, Walk, locate
 
 if TYPE_CHECKING:
     from dedup.sources.isolation import Helpers, Job
+
+_FILES_AHEAD = 128
 
 
 def read(
@@ -129,7 +133,8 @@ class _Reader:
 
     def pieces(self, files: Iterable[Found]) -> Iterator[Piece]:
         walk = files if isinstance(files, Walk) else None
-        steps = (step for found in files for step in self._visit(*self.identify(found, walk)))
+        sights = self._read_ahead(self.identify(found, walk) for found in files)
+        steps = (step for sight in sights for step in self._visit(*sight))
         try:
             yield from _retrying_archives(in_order(steps, self._workers))
         finally:
@@ -139,7 +144,7 @@ class _Reader:
     def identify(self, found: Found, walk: Walk | None) -> tuple[Found, bool]:
         """A source under the name that the index knows it by, and whether it is unchanged."""
         state = found.state
-        if not isinstance(state, os.stat_result):
+        if not self._known.stamps or not isinstance(state, os.stat_result):
             return found, False
         now, manner = file_state(state), self._manner(found.reading, found.named)
         if self._is_current(found.name, now, manner):
@@ -148,7 +153,28 @@ class _Reader:
             return found._replace(name=name), self._is_current(name, now, manner)
         return found, False
 
-    def _visit(self, found: Found, unchanged: bool) -> Iterable[Piece | Pending]:
+    def _read_ahead(
+        self, met: Iterable[tuple[Found, bool]]
+    ) -> Iterator[tuple[Found, bool, bytes | None]]:
+        """Add the content of each small file that is to be read."""
+        rest = iter(met)
+        while some := list(islice(rest, _FILES_AHEAD)):
+            paths, sizes = [], []
+            for found, unchanged in some:
+                state = found.state
+                if not unchanged and isinstance(state, os.stat_result):
+                    if self._for_index:
+                        let_settle(state)
+                    if state.st_size <= SMALL_BYTES:
+                        paths.append(found.path)
+                        sizes.append(state.st_size)
+            contents = dict(zip(paths, read_small(paths, sizes), strict=True))
+            for found, unchanged in some:
+                yield found, unchanged, contents.get(found.path)
+
+    def _visit(
+        self, found: Found, unchanged: bool, whole: bytes | None
+    ) -> Iterable[Piece | Pending]:
         name, state = found.name, found.state
         if isinstance(state, ReadError):
             return [self._ending(Source(name, "", 0), state)]
@@ -159,10 +185,14 @@ class _Reader:
             return self._read(_Entry(name, extension, "", time.time_ns(), 0, opener, manner))
         if unchanged:
             return [self._unchanged(name, state.st_mtime_ns)]
-        if self._for_index:
-            let_settle(state)
-        now, opener = file_state(state), partial(open_file, found.path, state.st_size)
-        extension = extension_of(found.path) or extension_of(name)
+        now, extension = file_state(state), extension_of(found.path) or extension_of(name)
+        if whole is not None and is_evidently_text(whole, extension, manner.plan):
+            source = Source(name, manner.stamper.stamp(TEXT.name, now), state.st_mtime_ns)
+            try:
+                return [Piece(source, Status.DONE, *text.from_bytes(whole, name, manner.plan))]
+            except Exception:  # The general route below meets it again, and says what it means.
+                pass
+        opener = partial(open_file, found.path, whole)
         return self._read(
             _Entry(name, extension, now, state.st_mtime_ns, state.st_size, opener, manner)
         )
@@ -183,7 +213,7 @@ class _Reader:
 
     def _other_name(self, state: os.stat_result, walk: Walk) -> str | None:
         """The name under which an earlier run, over other paths, reached this very file."""
-        name = self._known.name_of(state) if self._known.stamps else None
+        name = self._known.name_of(state)
         try:
             if (
                 name
@@ -201,10 +231,6 @@ class _Reader:
             content = entry.open()
             with content.stream:
                 form, content = detect(content, entry.extension, plan, named and not entry.state)
-                if form is TEXT and content.whole is not None:
-                    batch = text.from_bytes(content.whole, entry.name, plan)
-                    yield Piece(entry.source(form.name), Status.DONE, *batch)
-                    return
                 if form is ZIP or form is TAR:
                     yield from self._read_archive(entry, form, content)
                     return

@@ -20,7 +20,7 @@ from dedup.sources.options import plan_of
 from dedup.sources.pieces import Piece, Source, Status
 from dedup.sources.plan import Plan
 from dedup.sources.stamps import Stamper, file_state, let_settle
-from dedup.sources.streams import unpacked
+from dedup.sources.streams import HEAD_BYTES, unpacked
 from dedup.sources.walk import Found
 
 _LOOK_BACK = 1 << 16
@@ -68,7 +68,7 @@ def measure(found: Found, span: Span, items: bool) -> Extent:
                 groups = map(table.metadata.row_group, range(span.start, span.stop))
                 return Extent(0, sum(group.num_rows for group in groups))
         lines = blank = 0
-        for some in _lines(file, span, plan):
+        for some in map(splitting.lines_of, _chunks(file, span, plan)):
             lines += len(some)
             odd = (line for line in some if line[:1] != b"{" and line != splitting.TOO_LONG)
             blank += sum(map(jsonl.is_blank, odd))
@@ -100,7 +100,7 @@ def _state(found: Found) -> os.stat_result:
 
 def _batches(file: BinaryIO, name: str, span: Span, plan: Plan) -> Iterator[Batch]:
     if span.format == JSON_LINES.name:
-        yield from map(jsonl.LineParser(name, plan, *span.before).parse, _lines(file, span, plan))
+        yield from map(jsonl.LineParser(name, plan, *span.before).parse, _chunks(file, span, plan))
         return
     with parquet.opened(file, plan) as table:
         groups = (parquet.group_entries(table, at, plan) for at in range(span.start, span.stop))
@@ -122,7 +122,7 @@ def _row_groups(file: BinaryIO, plan: Plan, size: int) -> list[Span]:
 
 def _is_regular(file: BinaryIO, name: str, plan: Plan) -> bool:
     """Whether the start shows UTF-8, lines that end at LF, and records with the text field."""
-    if plan.encoding or encodings.stream_codec(file.read(encodings.HEAD_BYTES)) != "utf-8":
+    if plan.encoding or encodings.stream_codec(file.read(HEAD_BYTES)) != "utf-8":
         return False
     file.seek(0)
     rest = splitting.text_blocks(file, plan)
@@ -148,8 +148,8 @@ def _byte_ranges(file: BinaryIO, total: int, size: int) -> list[Span]:
     return [Span(JSON_LINES.name, *ends, origin) for ends in itertools.pairwise([*cuts, total])]
 
 
-def _lines(file: BinaryIO, span: Span, plan: Plan) -> Iterator[list[bytes]]:
-    return splitting.line_lists(_blocks(file, span), records.record_limit(plan), (b"\n",))
+def _chunks(file: BinaryIO, span: Span, plan: Plan) -> Iterator[list[splitting.Chunk]]:
+    return splitting.line_chunks(_blocks(file, span), records.record_limit(plan), (b"\n",))
 
 
 def _blocks(file: BinaryIO, span: Span) -> Iterator[bytes]:

@@ -27,26 +27,13 @@ class Content(NamedTuple):
     """The first bytes, which the stream still holds."""
     path: str | None = None
     """Where another process can open it too."""
-    whole: bytes | None = None
-    """All of it, if it is a small file that is not compressed."""
 
 
-def open_file(path: str, size: int) -> Content:
-    """Open a regular file of about `size` bytes."""
-    if size <= _BUFFER_BYTES and len(data := _read_once(path, size + 1)) == size:
-        stream = io.BufferedReader(io.BytesIO(data), HEAD_BYTES)
-        content = unpacked(stream, path)
-        return Content(stream, content.head, path, data) if content.stream is stream else content
-    return unpacked(io.BufferedReader(io.FileIO(path), _BUFFER_BYTES), path)
-
-
-def _read_once(path: str, size: int) -> bytes:
-    """Half the system calls of a file object, each of which may cost a wait for the GIL."""
-    descriptor = os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
-    try:
-        return os.read(descriptor, size)
-    finally:
-        os.close(descriptor)
+def open_file(path: str, whole: bytes | None = None) -> Content:
+    """Open a regular file, which may have been read already."""
+    if whole is None:
+        return unpacked(io.BufferedReader(io.FileIO(path), _BUFFER_BYTES), path)
+    return unpacked(io.BufferedReader(io.BytesIO(whole), HEAD_BYTES), path)
 
 
 def open_pipe(path: str) -> Content:

@@ -5,7 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from dedup.ragged import Array, Ragged, groups, joined
-from dedup.store.runs import MAX_SPAN, OFFSET_BITS, KeyRange, Located, key_ranges, read_range
+from dedup.store.runs import OFFSET_BITS, OFFSET_MASK, KeyRange, Located, key_ranges, read_range
+
+_FEW_RUNS = 12
+"""A stable sort merges what is sorted already, which beats a vectorised one up to about here."""
 
 
 class Collisions:
@@ -33,9 +36,9 @@ class Collisions:
         widened = []
         for entries, (_, run) in zip(parts, self._runs, strict=True):
             if self._text_bits > OFFSET_BITS:
-                entries = entries >> OFFSET_BITS << self._text_bits | entries & MAX_SPAN - 1
+                entries = entries >> OFFSET_BITS << self._text_bits | entries & OFFSET_MASK
             widened.append(entries + run.first)
         merged = joined(widened, np.uint64)
         if len(parts) > 1:
-            merged.sort()
+            merged.sort(kind="stable" if len(parts) <= _FEW_RUNS else None)
         return merged

@@ -19,6 +19,7 @@ from dedup.store import locks, schema
 from dedup.store.faults import FAULTS, DamageError, code_of, explain
 from dedup.store.runs import RunCache
 from dedup.store.snapshot import Snapshot
+from dedup.store.spool import Spool
 from dedup.store.sql import Sql
 
 _READER_WAIT = 30.0
@@ -99,14 +100,17 @@ class PrivateDatabase(Database):
         )
         engine = create_engine("sqlite://", creator=lambda: driver, poolclass=StaticPool)
         self._sql = Sql(engine.connect())
-        self._sql.packs_texts = self.lasting
         self._finish = weakref.finalize(self, _close_private, self._sql)
         with self.writing() as sql:
+            sql.spool = Spool() if on_disk else None
             schema.create(sql.connection, settings)
 
     def stand_in_for(self, original: Database) -> None:
         """Be built like the original, and speak of both when something fails."""
-        self.lasting = self._sql.packs_texts = original.lasting
+        self.lasting = original.lasting
+        if self.lasting and self._sql.spool:
+            self._sql.spool.close()
+            self._sql.spool = None
         self.subject = f"{original.subject}, or its draft in $TMPDIR,"
 
     def copy_over(self, target: Sql) -> None:
@@ -116,6 +120,7 @@ class PrivateDatabase(Database):
                 self._sql.run("VACUUM")
         target.connection.rollback()
         self._sql.driver.backup(target.driver)
+        target.spool, self._sql.spool = self._sql.spool, target.spool
 
     def delete_if_empty(self) -> None:
         self.close()
@@ -339,6 +344,8 @@ def _start_log(sql: Sql) -> bool:
 def _close_private(sql: Sql) -> None:
     sql.connection.close()
     sql.driver.close()
+    if sql.spool:
+        sql.spool.close()
 
 
 def _let_go(idle: list[Sql], engine: Engine) -> None:

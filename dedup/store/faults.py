@@ -1,5 +1,6 @@
 """SQLite's errors as sentences that give the cause and the fix."""
 
+import errno
 import sqlite3
 
 from sqlalchemy.exc import DBAPIError
@@ -11,7 +12,16 @@ class DamageError(Exception):
     """Stored bytes contradict the format in a way that SQLite cannot see."""
 
 
-FAULTS = (sqlite3.Error, DBAPIError, DamageError)
+class SpoolError(Exception):
+    """A fault of the file beside a temporary database, coded as SQLite would code it."""
+
+    def __init__(self, cause: OSError) -> None:
+        super().__init__(cause.strerror)
+        full = cause.errno in (errno.ENOSPC, errno.EDQUOT)
+        self.sqlite_errorcode = sqlite3.SQLITE_FULL if full else sqlite3.SQLITE_IOERR
+
+
+FAULTS = (sqlite3.Error, DBAPIError, DamageError, SpoolError)
 
 _DAMAGED = "is damaged ({cause}): restore it from a backup, or delete it and run `dedup index`."
 _UNWRITABLE = "cannot be opened as needed ({cause}): check the permissions of it and its folder."

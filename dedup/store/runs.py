@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dedup.hashes import places_of
 from dedup.ragged import Array, distinct, joined, ranges
 from dedup.store import schema
 from dedup.store.faults import DamageError
@@ -21,7 +22,9 @@ from dedup.store.sql import Sql
 
 KEY_BITS = 40
 OFFSET_BITS = 24
-MAX_SPAN = 1 << OFFSET_BITS
+OFFSET_MASK = (1 << OFFSET_BITS) - 1
+MAX_SPAN = OFFSET_MASK
+"""The highest offset stays unused, so that it bounds the entries of a key."""
 _PAGE_ENTRIES = 512
 _SLICE_ENTRIES = 1 << 20
 _CACHED_ENTRIES = 1 << 25
@@ -121,7 +124,7 @@ def entries_of(keys: Array, offsets: Array) -> Array:
 
 
 def offsets_in(entries: Array) -> Array:
-    offsets: Array = (entries & MAX_SPAN - 1).view(np.int64)
+    offsets: Array = (entries & OFFSET_MASK).view(np.int64)
     return offsets
 
 
@@ -158,16 +161,15 @@ class Hits:
     """Where some keys stand in some runs. A key may have very many texts, so take them in parts."""
 
     def __init__(self, cache: RunCache, runs: Sequence[Located], keys: Array) -> None:
-        order = keys.argsort()  # searching in order stays in the cache
-        lowest = keys[order] << OFFSET_BITS
-        highest = lowest | MAX_SPAN - 1
+        lowest = keys << OFFSET_BITS
+        bounds = np.stack((lowest, lowest | OFFSET_MASK), axis=1).ravel()
         self._runs = [run for _, run in runs]
         self._entries = [cache.entries_near(sql, run, keys) for sql, run in runs]
-        self._starts, self._lengths = np.empty((2, len(runs), len(keys)), np.int64)
+        places = np.empty((len(runs), len(bounds)), np.int64)
         for at, entries in enumerate(self._entries):
-            self._starts[at, order] = entries.searchsorted(lowest)
-            self._lengths[at, order] = entries.searchsorted(highest, "right")
-        self._lengths -= self._starts
+            places[at] = places_of(entries, bounds)
+        self._starts = places[:, ::2]
+        self._lengths = places[:, 1::2] - self._starts
 
     @property
     def counts(self) -> Array:
@@ -257,7 +259,8 @@ def merge(sql: Sql, runs: Sequence[Run], living: Callable[[range], Array]) -> No
                 if run.page_bits >= bits:  # freeing pages on the way lets the new run reuse them
                     sql.run("DELETE FROM run_pages WHERE number BETWEEN ? AND ?", *keys.pages(run))
             part = joined(shifted, np.uint64)
-            yield np.sort(part if alive is None else part[alive[offsets_in(part)]])
+            part.sort(kind="stable")  # which merges sorted stretches
+            yield part if alive is None else part[alive[offsets_in(part)]]
 
     if texts:
         write_run(sql, Kind(runs[0].kind), span, texts, entries, parts())

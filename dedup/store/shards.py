@@ -14,12 +14,13 @@ from dedup.errors import StoreError
 from dedup.ragged import Array, distinct, groups, joined, offsets_of, pack, unpack
 from dedup.results import Skipped
 from dedup.settings import Reading
-from dedup.store import runs
+from dedup.store import blocks, runs
+from dedup.store.blocks import Blocks
 from dedup.store.collisions import Collisions
 from dedup.store.faults import DamageError
 from dedup.store.runs import Hits, Kind, Located, RunCache
 from dedup.store.snapshot import Counts, Document, Extent, Snapshot, StoredSource
-from dedup.store.texts import MAX_TEXTS, RECORD, Blocks
+from dedup.store.texts import MAX_TEXTS, RECORD, first_copies
 
 
 class ShardedSnapshot(Snapshot):
@@ -75,10 +76,10 @@ class ShardedSnapshot(Snapshot):
             for numbers, records in shard.living_records():
                 yield numbers + first, _moved(records, first)
 
-    def blocks(self, places: Array) -> Blocks:
+    def fetch(self, places: Array) -> Blocks:
         numbers, frames = [], list[bytes]()
         for at, _, own in self._split(distinct(places["block"])):
-            found = self.shards[at].blocks(own.astype([("block", "<u4")]))
+            found = blocks.read(self.shards[at].sql, own.astype([("block", "<u4")]))
             numbers.append(found.numbers + self.firsts[at])
             frames += found.frames
         return Blocks(joined(numbers, np.int64), frames)
@@ -130,6 +131,9 @@ class ShardedSnapshot(Snapshot):
     def sources(self) -> list[StoredSource]:
         return list(self._sources.values())
 
+    def source_names(self) -> dict[int, str]:
+        return {source.number: name for name, source in self._sources.items()}
+
     def readings(self) -> dict[str, Reading]:
         return self._roots
 
@@ -162,7 +166,7 @@ class ShardedSnapshot(Snapshot):
         for keys in collisions.ranges:
             texts = collisions.among(collisions.read(keys)).values.astype(np.int64)
             digests = self.records(np.sort(texts))["digest"]
-            copies += len(digests) - len(np.unique(digests, axis=0))
+            copies += len(digests) - len(distinct(first_copies(digests)))
         return copies
 
     @cached_property

@@ -13,8 +13,8 @@ from dedup.settings import Reading
 from dedup.store import runs, schema, texts
 from dedup.store.faults import DamageError
 from dedup.store.runs import Hits, Kind, Located, Run, RunCache
-from dedup.store.sql import Sql, restored, storable
-from dedup.store.texts import Blocks
+from dedup.store.sql import Sql, as_json, restored, storable
+from dedup.store.texts import Fetched
 
 _TEXTS_AT_ONCE = 1 << 17
 _DOCUMENTS_AT_ONCE = 1 << 14
@@ -84,8 +84,8 @@ class Snapshot:
     def living_records(self) -> Iterator[tuple[Array, Array]]:
         return texts.living_records(self.sql, range(self.text_count))
 
-    def blocks(self, places: Array) -> Blocks:
-        return texts.read_blocks(self.sql, places)
+    def fetch(self, places: Array) -> Fetched:
+        return texts.fetch(self.sql, places)
 
     def documents_of(self, numbers: Array) -> list[Document]:
         """The documents that have these texts."""
@@ -137,14 +137,15 @@ class Snapshot:
 
     def ids(self, documents: Array) -> list[str]:
         joined = "FROM {wanted} CROSS JOIN documents ON number = value"
-        # One long string is quicker than many rows. JSON takes no blobs, and promises no order.
+        # One long string is quicker than many rows, but SQLite promises no order within it.
         [(numbers, listed)] = self.sql.among(
-            "SELECT group_concat(number), json_group_array(documents.id) "
-            f"{joined} WHERE typeof(documents.id) = 'text' AND NOT instr(documents.id, char(0))",
+            "SELECT group_concat(number), CAST(group_concat(documents.id, x'ff') AS BLOB) "
+            + joined,
             documents,
         )
-        if np.array_equal(_numbers(numbers), documents):
-            return list(json.loads(listed))
+        ids = [each.decode("utf-8", "surrogatepass") for each in (listed or b"").split(b"\xff")]
+        if len(ids) == len(documents) and f"[{numbers}]" == as_json(documents):
+            return ids
         found = dict(self.sql.among(f"SELECT number, documents.id {joined}", documents))
         if len(found) < len(distinct(documents)):
             raise DamageError("a document is missing")
@@ -159,7 +160,7 @@ class Snapshot:
         """These texts, in any order and all at once. -1 gives a blank one."""
         wanted = distinct(numbers[numbers >= 0])
         records = self.records(wanted)
-        found = dict(zip(wanted.tolist(), self.blocks(records).texts(records), strict=True))
+        found = dict(zip(wanted.tolist(), self.fetch(records).texts(records), strict=True))
         return [found.get(number, b"") for number in numbers.tolist()]
 
     def with_ids(self, ids: Sequence[str]) -> list[tuple[int, str, str]]:
@@ -200,6 +201,10 @@ class Snapshot:
         rows = self.sql.rows("SELECT * FROM sources ORDER BY number")
         return [StoredSource(number, restored(name), *rest) for number, name, *rest in rows]
 
+    def source_names(self) -> dict[int, str]:
+        """By number. Several times as quick as `sources`."""
+        return {n: restored(name) for n, name in self.sql.rows("SELECT number, name FROM sources")}
+
     def readings(self) -> dict[str, Reading]:
         """The paths that were indexed, and how each was read."""
         rows = self.sql.rows("SELECT * FROM roots")
@@ -235,7 +240,7 @@ class Snapshot:
             " (SELECT count(*) FROM documents WHERE text IS NULL), (SELECT count(*) FROM skipped),"
             " page_count * page_size FROM pragma_page_count, pragma_page_size"
         )
-        return Counts(*row)
+        return Counts(*row)._replace(bytes=row[-1] + (self.sql.spool.size if self.sql.spool else 0))
 
 
 def _numbers(listed: str | None) -> Array:

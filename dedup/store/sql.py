@@ -6,9 +6,12 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, cast
 
+import numpy as np
+from msgspec.json import encode
 from sqlalchemy import Connection, Table
 
 from dedup.ragged import Array
+from dedup.store.spool import Spool
 
 _ROWS_AT_ONCE = 1024
 _OLDEST_PARAMETER_LIMIT = 32766
@@ -17,7 +20,8 @@ _OLDEST_PARAMETER_LIMIT = 32766
 class Sql:
     """A connection inside a transaction. Threads may share it."""
 
-    packs_texts = True
+    spool: Spool | None = None
+    """Where the texts are, if not in the database."""
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
@@ -38,8 +42,7 @@ class Sql:
 
     def among(self, statement: str, numbers: Array | Sequence[int]) -> list[Any]:
         """Run a statement in which `{wanted}` is a table of `numbers`, in a column `value`."""
-        listed = numbers if isinstance(numbers, Sequence) else numbers.tolist()
-        return self.rows(statement.format(wanted="json_each(?)"), str(list(listed)))
+        return self.rows(statement.format(wanted="json_each(?)"), as_json(numbers))
 
     def matching(self, statement: str, names: Sequence[str]) -> list[Any]:
         """Run a statement in which `{names}` is a list of strings."""
@@ -68,6 +71,10 @@ class Sql:
                 except UnicodeEncodeError:
                     self.driver.execute(statement, [storable(cell) for cell in some])
             start, left = start + count * width, left - count
+
+
+def as_json(numbers: Array | Sequence[int]) -> str:
+    return encode(numbers.tolist() if isinstance(numbers, np.ndarray) else list(numbers)).decode()
 
 
 @lru_cache(256)

@@ -6,11 +6,12 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
-from xxhash import xxh3_128_digest
 
 from dedup.errors import StoreError
+from dedup.packed import Packed
 from dedup.ragged import Array, distinct, joined, slices
 from dedup.store import documents, runs, texts
+from dedup.store.blocks import Blocks
 from dedup.store.database import Database, commit
 from dedup.store.runs import KEY_BITS, Kind
 from dedup.store.snapshot import Snapshot
@@ -32,7 +33,7 @@ class Numbered(NamedTuple):
 
     numbers: list[int]
     first: int
-    new_texts: list[bytes]
+    new_texts: Packed
     digests: Array
 
 
@@ -41,7 +42,7 @@ class NewTexts(NamedTuple):
 
     first: int
     records: Array
-    blocks: texts.Blocks
+    blocks: Blocks | None
     keys: Keys
 
 
@@ -92,32 +93,36 @@ class Writer:
 
     def number(self, batch: Sequence[bytes]) -> Numbered:
         """Identical texts get one number, the one they already have if they are stored."""
-        digests = list(map(xxh3_128_digest, batch))
-        recent = self._recent
-        unknown = {d: text for d, text in zip(digests, batch, strict=True) if d not in recent}
-        stored = self._stored(list(unknown))
-        for digest in stored:
-            del unknown[digest]
-        first, self._next = self._next, self._next + len(unknown)
+        packed = Packed.of(batch)
+        listed = packed.digests()
+        digests = np.frombuffer(b"".join(listed), "<u8").reshape(-1, 2)
+        numbers = np.fromiter(map(self._recent.get, listed, self._stored(digests).tolist()), int)
+        unknown = np.flatnonzero(numbers < 0)
+        originals: dict[bytes, int] = {}
+        named = map(listed.__getitem__, unknown.tolist())
+        places = np.fromiter(map(originals.setdefault, named, unknown.tolist()), np.int64)
+        new = unknown[places == unknown]
+        first, self._next = self._next, self._next + len(new)
         if self._next > texts.MAX_TEXTS:
             raise StoreError(
                 f"An index can take in {texts.MAX_TEXTS:,} distinct texts: run `dedup rebuild` "
                 "to reclaim the numbers of removed ones, or split the corpus."
             )
-        recent.update(zip(unknown, range(first, self._next), strict=True))
-        numbers = list(map(stored.get, digests, map(recent.get, digests)))
-        return Numbered(numbers, first, list(unknown.values()), _as_array(list(unknown)))  # type: ignore[arg-type]
+        self._recent.update(zip(originals, range(first, self._next), strict=True))
+        numbers[unknown] = first + new.searchsorted(places)
+        new_texts = packed if len(new) == len(packed) else packed.take(new)
+        return Numbered(numbers.tolist(), first, new_texts, digests[new])
 
-    def _stored(self, digests: list[bytes]) -> dict[bytes, int]:
-        wanted = _as_array(digests)
-        places, found = self.snapshot.look_up(Kind.DIGESTS, digest_keys(wanted)).take()
-        if not len(found):
-            return {}
-        order = found.argsort()
-        places, found = places[order], found[order]
-        same = (self.snapshot.records(found)["digest"] == wanted[places]).all(axis=1)
-        pairs = zip(places[same].tolist(), found[same].tolist(), strict=True)
-        return {digests[place]: number for place, number in pairs}
+    def _stored(self, digests: Array) -> Array:
+        """The number of each text that a run has, and -1 for the others."""
+        numbers = np.full(len(digests), -1)
+        places, found = self.snapshot.look_up(Kind.DIGESTS, digest_keys(digests)).take()
+        if len(found):
+            order = found.argsort()
+            places, found = places[order], found[order]
+            same = (self.snapshot.records(found)["digest"] == digests[places]).all(axis=1)
+            numbers[places[same]] = found[same]
+        return numbers
 
     def store(self, new: NewTexts) -> None:
         if len(new.records):
@@ -213,7 +218,3 @@ def writer_of(database: Database) -> Iterator[Writer]:
 def digest_keys(digests: Array) -> Array:
     keys: Array = digests[:, 0] >> 64 - KEY_BITS
     return keys
-
-
-def _as_array(digests: list[bytes]) -> Array:
-    return np.frombuffer(b"".join(digests), "<u8").reshape(-1, 2)

@@ -76,9 +76,11 @@ def help_imports() -> dict:
 def stages(workload: str) -> dict:
     """`dedup scan` itself, with a clock on the two library calls that it makes."""
     start = perf_counter()
-    import dedup.cli.app
+    import dedup
     from dedup import Index
+    from dedup.cli.app import application
 
+    application("scan")
     spent = {"imports": perf_counter() - start}
 
     def clock(stage: str, method: Callable, finish: Callable) -> Callable:

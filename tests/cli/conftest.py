@@ -9,7 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 import dedup
-from dedup.cli.app import app
+from dedup.cli.app import application
 
 
 @pytest.fixture(autouse=True)
@@ -24,7 +24,7 @@ def run():
     """Runs a command line in this process and checks its exit status."""
 
     def run(line, status=0, stdin=None):
-        result = CliRunner().invoke(app, shlex.split(line), stdin, catch_exceptions=False)
+        result = CliRunner().invoke(application(), shlex.split(line), stdin, catch_exceptions=False)
         assert result.exit_code == status, result.stderr
         return result
 

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import pytest
 
-from dedup.cli.app import app
+from dedup.cli.app import application
 from dedup.version import VERSION
 from tests.commands import every_command
 
-COMMANDS = every_command(app)
+COMMANDS = every_command(application())
 
 
 def imported(process):

@@ -10,11 +10,11 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from dedup.cli.app import app
+from dedup.cli.app import application
 
 
 def run(line, status=0):
-    result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+    result = CliRunner().invoke(application(), shlex.split(line), catch_exceptions=False)
     assert result.exit_code == status, result.stderr
     return result
 

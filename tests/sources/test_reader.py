@@ -4,6 +4,7 @@ import pytest
 
 from dedup.errors import SourceError
 from dedup.sources import Status, read, read_document
+from dedup.sources.small_files import read_small
 
 
 def stamps_of(folder):
@@ -33,13 +34,17 @@ def test_other_fields_make_collections_new_but_not_texts(folder, reading):
     assert [piece.status for piece in pieces] == [Status.DONE, Status.DONE, Status.UNCHANGED]
 
 
-def test_a_file_that_vanishes_during_the_run_fails_alone(folder):
+def test_a_file_that_vanishes_during_the_run_fails_alone(folder, monkeypatch):
     for name in "abc":
         folder.write(name)
+
+    def after_removal(paths, sizes):
+        os.remove("b")
+        return read_small(paths, sizes)
+
+    monkeypatch.setattr("dedup.sources.reader.read_small", after_removal)
     pieces = read([(".", {})], folder.path)
-    next(pieces)
-    os.remove("b")
-    assert [piece.status for piece in pieces] == [Status.FAILED, Status.DONE]
+    assert [piece.status for piece in pieces] == [Status.DONE, Status.FAILED, Status.DONE]
 
 
 def test_a_collection_as_one_document_is_all_its_records(folder):

@@ -43,7 +43,7 @@ def test_a_path_inside_another_keeps_its_own_options(folder):
     for name in ("a.jsonl", "b.jsonl"):
         folder.write_records(name, {"text": "usual", "title": "chosen"})
     pieces = read([(".", {}), ("b.jsonl", {"text_field": "title"})], folder.path)
-    texts = {piece.source.name: piece.texts for piece in pieces}
+    texts = {piece.source.name: list(piece.texts) for piece in pieces}
     assert texts == {"a.jsonl": [b"usual"], "b.jsonl": [b"chosen"]}
 
 

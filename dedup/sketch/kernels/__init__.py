@@ -5,9 +5,9 @@ import warnings
 from functools import cache
 
 from dedup.errors import DedupWarning, UsageError
-from dedup.sketch.kernels.reference import PADDING, Graph, Reference
+from dedup.sketch.kernels.reference import Graph, Reference
 
-__all__ = ["PADDING", "Graph", "available_paths", "kernels", "kernels_for"]
+__all__ = ["Graph", "available_paths", "kernels", "kernels_for"]
 
 
 def available_paths() -> list[str]:

@@ -5,10 +5,11 @@ import unicodedata
 
 import numpy as np
 
+from dedup.ragged import Array
 from dedup.sketch.words import encode, kind_of, normalise
 
 CODE_POINTS = 0x110000
-PAGE = 256
+PAGE = 16
 MAX_GROWTH = 3
 """Spaced words take at most this many bytes for each byte of text."""
 
@@ -17,8 +18,8 @@ _IN_CONTEXT = 1
 _VARIATION_SELECTORS = range(0xFE00, 0xFE10)
 # Letters that join the letter before them: Hangul vowels and finals, Kirat Rai vowels.
 _COMPOSING_LETTERS = (range(0x1160, 0x1200), range(0x16D63, 0x16D6B))
-# Pages of Han and Hangul: letters of one kind, each its own normal form, and learned in bulk.
-_UNIFORM_PAGES = frozenset([*range(0x34, 0x4D), *range(0x4E, 0xA0), *range(0xAC, 0xD7)])
+# Han and Hangul: letters of one kind, each its own normal form, and learned in bulk.
+_UNIFORM = (range(0x3400, 0x4D00), range(0x4E00, 0xA000), range(0xAC00, 0xD700))
 
 
 def depends_on_context(character: str) -> bool:
@@ -46,18 +47,17 @@ class Alphabet:
         with self._lock:
             if self.folds[points[-1]]:
                 return
-            uniform = page in _UNIFORM_PAGES
-            entries = (
-                self._own_entries(points) if uniform else [self._entry(chr(p)) for p in points]
-            )
-            self.folds[points.start : points.stop] = entries
+            if script := next((each for each in _UNIFORM if points.start in each), None):
+                self.folds[script.start : script.stop] = self._own_entries(script)
+            else:
+                self.folds[points.start : points.stop] = [self._entry(chr(p)) for p in points]
 
-    def _own_entries(self, points: range) -> list[int]:
+    def _own_entries(self, points: range) -> Array:
         self.kinds[points.start : points.stop] = kind_of(chr(points.start))
         place = self._used
         self._used += len(points)
         self.pool[place : self._used] = np.arange(points.start, points.stop)
-        return [each << 5 | 1 for each in range(place, self._used)]
+        return np.arange(place, self._used) << 5 | 1
 
     def _entry(self, character: str) -> int:
         folded = normalise(character)

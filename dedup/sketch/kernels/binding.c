@@ -87,6 +87,7 @@ static PyObject *run(const Kernel *kernels, const char *codes, PyObject *const *
 
 #define KERNELS(X) \
     X(space_words, PER_PATH, "bobwwnBQBB") \
+    X(character_counts, PER_PATH, "boQ") \
     X(word_hashes, PER_PATH, "boQQ") \
     X(character_hashes, SHARED, "boQQ") \
     X(shingle_hashes, PER_PATH, "qonQQ") \

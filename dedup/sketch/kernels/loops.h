@@ -21,7 +21,7 @@ TARGET static int NAMED(space_text)(const Arg *arg, const u8 *at, const u8 *end,
         }
         u32 point = read_point(&at), fold = folds[point];
         if (!fold) {
-            pages[point >> 8] = 1, outcome = UNLEARNED;
+            pages[point / PAGE] = 1, outcome = UNLEARNED;
         } else if (arg[5].integer) { /* already normalised */
             out = append(out, point, kinds[point], &word);
         } else if (fold == IN_CONTEXT) {
@@ -48,7 +48,7 @@ TARGET static int NAMED(space_words)(const Arg *arg) {
     i64 *ends = arg[7].data, rows = arg[1].count;
     REQUIRE(arg[0].count >= total(arg + 1) + PADDING && arg[6].count >= 4 * PADDING);
     REQUIRE(arg[2].count == CODE_POINTS && arg[3].count == CODE_POINTS);
-    REQUIRE(arg[7].count == rows + 1 && arg[8].count == rows && arg[9].count == CODE_POINTS >> 8);
+    REQUIRE(arg[7].count == rows + 1 && arg[8].count == rows && arg[9].count == CODE_POINTS / PAGE);
     ends[0] = 0;
     for (i64 row = 0; row < rows; row++) {
         int outcome = NAMED(space_text)(arg, text + offsets[row], text + offsets[row + 1], &out);
@@ -60,19 +60,37 @@ TARGET static int NAMED(space_words)(const Arg *arg) {
     return OK;
 }
 
+TARGET static int NAMED(character_counts)(const Arg *arg) {
+    const signed char *text = arg[0].data;
+    const i64 *offsets = arg[1].data;
+    REQUIRE(arg[2].count == arg[1].count);
+    for (i64 row = 0; row < arg[1].count; row++) {
+        i64 count = 0;
+        for (i64 at = offsets[row], end = offsets[row + 1]; at < end;) {
+            u8 some = 0; /* narrow, so that it is summed a whole vector at a time */
+            for (i64 stop = lesser(at + 224, end); at < stop; at++) some += text[at] >= -64;
+            count += some;
+        }
+        ((i64 *)arg[2].data)[row] = count;
+    }
+    return OK;
+}
+
 /* `edges` holds each word's start and end. Lengths defeat branch prediction, so the first chunks
    go through flat loops, and only the few words that have more are visited again. */
 TARGET static void NAMED(hash_words)(const u8 *text, const u32 *edges, i64 count, u64 *hashes) {
-    u32 longer[STRETCH], *last = longer;
+    u32 longer[STRETCH];
+    u8 is_longer[STRETCH];
+    for (i64 word = 0; word < count; word++) hashes[word] = load8(text + edges[2 * word]);
     for (i64 word = 0; word < count; word++) {
-        hashes[word] = load8(text + edges[2 * word]);
-        *last = (u32)word, last += edges[2 * word + 1] - edges[2 * word] > 8;
+        u32 length = edges[2 * word + 1] - edges[2 * word];
+        hashes[word] = hash_chunk(hashes[word], length), is_longer[word] = length > 8;
     }
-    for (i64 word = 0; word < count; word++)
-        hashes[word] = hash_chunk(hashes[word], edges[2 * word + 1] - edges[2 * word]);
-    for (const u32 *word = longer; word < last; word++)
-        for (i64 at = edges[2 * *word] + 8LL, end = edges[2 * *word + 1]; at < end; at += 8)
-            hashes[*word] += hash_chunk(load8(text + at), (u32)(end - at));
+    for (i64 each = 0, found = list_marked(is_longer, count, longer); each < found; each++) {
+        u32 word = longer[each];
+        for (i64 at = edges[2 * word] + 8LL, end = edges[2 * word + 1]; at < end; at += 8)
+            hashes[word] += hash_chunk(load8(text + at), (u32)(end - at));
+    }
 }
 
 TARGET static int NAMED(word_hashes)(const Arg *arg) {

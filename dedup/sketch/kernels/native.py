@@ -6,10 +6,11 @@ from functools import cache
 
 import numpy as np
 
+from dedup.packed import PADDING, Packed
 from dedup.ragged import Array, Ragged
 from dedup.sketch.kernels import _compiled
 from dedup.sketch.kernels.alphabet import CODE_POINTS, MAX_GROWTH, PAGE, Alphabet
-from dedup.sketch.kernels.reference import PADDING, Graph, Reference
+from dedup.sketch.kernels.reference import Graph, Reference
 from dedup.sketch.words import decode, encode, normalise
 
 # What C says of a text that it could not finish; see `scalar.h`.
@@ -80,8 +81,10 @@ class Native(Reference):
         return Ragged.of_bytes(rows, PADDING)
 
     def _split(self, texts: Sequence[bytes], normalised: bool) -> tuple[Ragged, Array]:
-        source = Ragged.of_bytes(texts, PADDING)
-        spaced = _room(source, MAX_GROWTH * len(source.values) + 4 * PADDING, np.uint8)
+        source = Packed.of(texts).rows
+        spaced = _room(
+            source, MAX_GROWTH * (int(source.offsets[-1]) + PADDING) + 4 * PADDING, np.uint8
+        )
         outcomes = np.empty(len(texts), np.uint8)
         tables = _ALPHABET.kinds, _ALPHABET.folds, _ALPHABET.pool
         while True:
@@ -93,6 +96,11 @@ class Native(Reference):
                 return spaced, outcomes
             for page in np.flatnonzero(pages).tolist():
                 _ALPHABET.learn(page)
+
+    def character_counts(self, texts: Ragged) -> Array:
+        counts = np.empty(texts.size, np.int64)
+        _compiled.character_counts(self._target, *texts, counts)
+        return counts
 
     def word_hashes(self, spaced: Ragged) -> Ragged:
         hashes = _room(spaced, (int(spaced.offsets[-1]) + spaced.size) // 2, np.uint64)

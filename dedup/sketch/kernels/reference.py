@@ -5,11 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dedup.packed import PADDING
 from dedup.ragged import Array, Ragged, joined, offsets_of, pack, ranges, slices
 from dedup.sketch.words import decode, encode, words
-
-PADDING = 64
-"""Bytes that follow the last text of a buffer, so that C may load whole vectors."""
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 KEY_BITS = 40
@@ -58,6 +56,12 @@ class Reference:
     def spaced_words(self, texts: Sequence[bytes]) -> Ragged:
         """The words of each text, with one or more spaces between them."""
         return Ragged.of_bytes([encode(" ".join(words(decode(text)))) for text in texts], PADDING)
+
+    def character_counts(self, texts: Ragged) -> Array:
+        """The bytes of each text that begin a character of UTF-8."""
+        continuing = np.flatnonzero(texts.values >> 6 == 2)
+        counts: Array = texts.lengths - np.diff(continuing.searchsorted(texts.offsets))
+        return counts
 
     def word_hashes(self, spaced: Ragged) -> Ragged:
         """Per word, the sum of mix64(chunk + GOLDEN * bytes left) over its 8-byte chunks."""

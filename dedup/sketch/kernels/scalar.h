@@ -30,6 +30,7 @@ enum { DONE, UNLEARNED, NEEDS_CONTEXT, NO_WORDS };
 #define SIGNATURE 128
 #define STRETCH 1024 /* items handled at a time, few enough to stay in cache */
 #define CODE_POINTS 0x110000
+#define PAGE 16 /* characters that Python learns at a time */
 #define IN_CONTEXT 1
 #define GOLDEN 0x9E3779B97F4A7C15ULL
 #define REQUIRE(condition) do { if (!(condition)) return BAD_SHAPE; } while (0)
@@ -76,6 +77,20 @@ static inline u64 load8(const u8 *at) {
     u64 value;
     memcpy(&value, at, 8);
     return value;
+}
+
+/* The places of the ones among `count` marks. Both arrays need room for 64 more. It is quicker to
+   mark first and list afterwards than to store at an address that each test moves on. */
+static inline i64 list_marked(u8 *restrict marks, i64 count, u32 *restrict places) {
+    i64 found = 0;
+    memset(marks + count, 0, 64);
+    for (i64 first = 0; first < count; first += 64) {
+        u64 bits = 0;
+        for (int at = 0; at < 64; at += 8)
+            bits |= load8(marks + first + at) * 0x0102040810204080ULL >> 56 << at;
+        found += list_bits(bits, (u32)first, places + found);
+    }
+    return found;
 }
 
 static inline u64 mix64(u64 x) {
@@ -139,7 +154,7 @@ typedef struct {
 } IdSet;
 
 static inline int set_reset(IdSet *set, i64 count) {
-    u64 size = 64, wanted = (u64)count * (count < 4096 ? 16 : count < 1 << 20 ? 4 : 2);
+    u64 size = 64, wanted = (u64)count * (count < 4096 ? 8 : count < 1 << 20 ? 4 : 2);
     while (size < wanted) size *= 2;
     if (size > set->capacity) {
         free(set->slots);
@@ -182,9 +197,13 @@ static int distinct_ids(const Arg *arg) {
     ends[0] = 0;
     for (i64 row = 0; row < arg[1].count; row++) {
         if (!set_reset(&set, offsets[row + 1] - offsets[row])) return NO_MEMORY;
-        for (i64 at = offsets[row], end = offsets[row + 1]; at < end; at++) {
-            u32 id = ids[count] = (u32)(hashes[at] >> 32);
-            count += set_add(&set, id);
+        for (i64 first = offsets[row]; first < offsets[row + 1]; first += STRETCH) {
+            u32 places[STRETCH + 64];
+            u8 is_new[STRETCH + 64];
+            i64 some = lesser(offsets[row + 1] - first, STRETCH);
+            for (i64 at = 0; at < some; at++) is_new[at] = set_add(&set, hashes[first + at] >> 32);
+            some = list_marked(is_new, some, places);
+            for (i64 at = 0; at < some; at++) ids[count++] = hashes[first + places[at]] >> 32;
         }
         ends[row + 1] = count;
     }

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 from dedup.sources.documents import faults
 from dedup.sources.documents.prose import Prose, as_lines
-from dedup.sources.encodings import HEAD_BYTES, to_utf8
+from dedup.sources.encodings import to_utf8
 from dedup.sources.failures import ReadError
 from dedup.sources.plan import Plan
+from dedup.sources.streams import HEAD_BYTES
 
 if TYPE_CHECKING:
     from selectolax.lexbor import LexborHTMLParser, LexborNode

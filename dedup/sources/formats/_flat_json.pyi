@@ -1,3 +1,14 @@
+from typing import Any
+
 def take(
-    lines: list[bytes], text_key: bytes, id_key: bytes | None, /
-) -> tuple[list[bytes | None], list[str]]: ...
+    chunks: tuple[bytes | memoryview, ...],
+    keys: tuple[bytes | None, ...],
+    closed: bool,
+    out: Any,
+    /,
+) -> tuple[bytes, list[str | None]]:
+    """Write the texts of whole lines to `out`. Returns their 64-bit offsets, and the ids.
+
+    `keys` are the text's, the id's or None, and with `closed` the only others that may occur.
+    A refused line has no text, and None for an id.
+    """

@@ -4,22 +4,24 @@ Lines are decoded one by one. `decode_lines` takes a line break for any other wh
 cannot number lines, and counting them separately costs all the time that it saves.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
 import msgspec
+import numpy as np
 
+from dedup.packed import PADDING, Packed
 from dedup.sources.fields import DEFAULT_TEXT_FIELDS, Fields, Record, find_key
+from dedup.sources.formats.splitting import Chunk
 
 try:
     from dedup.sources.formats._flat_json import take
 
-    _take: Callable[..., tuple[list[bytes | None], list[str]]] | None = take
+    _COMPILED = True
 except ImportError:
-    _take = None
+    _COMPILED = False
 
-_LINES_TRIED = 8
 REFUSALS = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 
 any_record: Callable[[bytes], Record] = msgspec.json.Decoder(dict[str, Any]).decode
@@ -34,14 +36,17 @@ class Quick(NamedTuple):
     """Decoders for records of one layout."""
 
     decode: Callable[[bytes], IdAndText]
-    keys: tuple[bytes, bytes | None] | None
-    """Those of the text and the id, if the compiled decoder can judge records by them alone."""
+    keys: tuple[bytes | None, ...]
+    """Those of the text and the id, and with `closed` the only others that a record may have."""
+    closed: bool
 
-    def flat(self, lines: list[bytes]) -> tuple[list[bytes | None], list[str]]:
-        """The texts and ids of the lines that the compiled decoder takes; None for the others."""
-        if self.keys and _take and any(_take(lines[:_LINES_TRIED], *self.keys)[0]):
-            return _take(lines, *self.keys)
-        return [None] * len(lines), [""] * len(lines)
+    def take(self, chunks: Sequence[Chunk]) -> tuple[list[str | None], Packed] | None:
+        """Each line's id and text, by the compiled decoder. One that it refuses has no id."""
+        if not _COMPILED:
+            return None
+        buffer = np.empty(sum(map(len, chunks)) + PADDING, np.uint8)
+        offsets, ids = take(tuple(chunks), self.keys, self.closed, buffer)
+        return ids, Packed(buffer, np.frombuffer(offsets, np.int64))
 
 
 def for_records_like(samples: Iterable[Record], fields: Fields) -> Quick | None:
@@ -94,6 +99,5 @@ def _decoder(text_key: str, id_key: str | None, others: tuple[str, ...] | None) 
     except ValueError:  # msgspec takes no quote, backslash or control character in a key.
         return None
     decoder: msgspec.json.Decoder[Any] = msgspec.json.Decoder(layout)
-    by_keys = others is None or (not others and id_key is None)
-    encoded = text_key.encode(), None if id_key is None else id_key.encode()
-    return Quick(decoder.decode, encoded if by_keys else None)
+    encoded = [None if key is None else key.encode() for key in (text_key, id_key, *(others or ()))]
+    return Quick(decoder.decode, tuple(encoded), closed=others is not None)

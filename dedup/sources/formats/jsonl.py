@@ -15,7 +15,14 @@ from dedup.sources.fields import Record, field_paths
 from dedup.sources.formats import json_array
 from dedup.sources.formats.batch import Batch
 from dedup.sources.formats.records import RECORDS_SEARCHED, record_limit, too_deep, too_large
-from dedup.sources.formats.splitting import TOO_LONG, in_utf8, line_lists, text_blocks
+from dedup.sources.formats.splitting import (
+    TOO_LONG,
+    Chunk,
+    in_utf8,
+    line_chunks,
+    lines_of,
+    text_blocks,
+)
 from dedup.sources.plan import Plan
 
 if TYPE_CHECKING:
@@ -36,8 +43,8 @@ def read(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
         return
     parser = LineParser(name, plan)
     held: list[Batch] = []
-    for lines in line_lists(blocks, record_limit(plan)):
-        held.append(parser.parse(lines))
+    for chunks in line_chunks(blocks, record_limit(plan)):
+        held.append(parser.parse(chunks))
         if parser.has_text_field or not parser.lacking:
             yield from held
             held.clear()
@@ -92,23 +99,25 @@ class LineParser:
         self.other_fields: dict[str, None] = {}
         """Some of the fields that those had, in the order met."""
 
-    def parse(self, lines: list[bytes]) -> Batch:
-        quick = self._decoders.for_records_like(self._sample(lines), self._fields)
-        texts, ids = quick.flat(lines) if quick else ([None] * len(lines), [""] * len(lines))
-        if not all(texts) or max(map(len, lines), default=0) > self._plan.max_size:
-            return self._one_by_one(lines, zip(ids, texts, strict=True), quick)
-        positions = range(self.records + 1, self.records + len(lines) + 1)
+    def parse(self, chunks: Sequence[Chunk]) -> Batch:
+        quick = self._decoders.for_records_like(self._sample(chunks), self._fields)
+        if not quick or not (taken := quick.take(chunks)):
+            return self._one_by_one(lines_of(chunks), itertools.repeat((None, b"")), quick)
+        ids, texts = taken
+        if None in ids or texts.lengths.max(initial=0) > self._plan.max_size:
+            return self._one_by_one(lines_of(chunks), zip(ids, texts, strict=True), quick)
+        positions = range(self.records + 1, self.records + len(ids) + 1)
         if not all(ids):
             ids = [id_ or str(position) for id_, position in zip(ids, positions, strict=True)]
-        self.lines += len(lines)
-        self.records += len(lines)
-        self.has_text_field |= bool(lines)
-        return Batch(ids, cast("list[bytes]", texts), positions, [])
+        self.lines += len(ids)
+        self.records += len(ids)
+        self.has_text_field |= bool(ids)
+        return Batch(cast("list[str]", ids), texts, positions, [])
 
     def _one_by_one(
         self,
         lines: list[bytes],
-        taken: Iterable[tuple[str | int, bytes | None]],
+        taken: Iterable[tuple[str | int | None, bytes]],
         quick: "Quick | None",
     ) -> Batch:
         ids: list[str] = []
@@ -122,16 +131,16 @@ class LineParser:
             itertools.count(self.lines + 1), lines, taken
         ):
             number += 1
-            if text is None and quick:
+            if identifier is None and quick:
                 try:
                     record = quick.decode(line)
                     identifier, text = record.id, record.text.encode()
                 except self._decoders.REFUSALS:
                     pass
-            if text is None and line != TOO_LONG and is_blank(line):
+            if identifier is None and line != TOO_LONG and is_blank(line):
                 number -= 1
                 continue
-            if text is None:
+            if identifier is None:
                 try:
                     try:
                         identifier, text = self._document(line)
@@ -152,8 +161,9 @@ class LineParser:
         self.has_text_field |= bool(texts)
         return Batch(ids, texts, positions, skipped)
 
-    def _sample(self, lines: Sequence[bytes]) -> Iterator[Record]:
-        for line in lines[:_LINES_SAMPLED]:
+    def _sample(self, chunks: Sequence[Chunk]) -> Iterator[Record]:
+        lines = (line for chunk in chunks for line in lines_of([chunk]))
+        for line in itertools.islice(lines, _LINES_SAMPLED):
             with suppress(*self._decoders.REFUSALS):
                 yield self._decoders.any_record(line)
 

@@ -15,6 +15,9 @@ from dedup.sources.plan import Plan
 TOO_LONG = b""
 """Stands for a line over the limit. No other line is empty, since lines keep their ends."""
 
+Chunk = bytes | memoryview
+"""One line, or a view of several that end at LF."""
+
 _HEAD_BYTES = 512
 
 
@@ -56,26 +59,50 @@ def line_lists(
     Lines end at LF. They end at a lone CR too if the file starts with more of those than of LF,
     unless the `ends` are given.
     """
+    return map(lines_of, line_chunks(source, limit, ends))
+
+
+def line_chunks(
+    source: Iterable[bytes], limit: int, ends: tuple[bytes, ...] = ()
+) -> Iterator[list[Chunk]]:
+    """As `line_lists`, without cutting apart what need not be."""
     begun: list[bytes] = []
     begun_size = 0
     for block in _with_crlf_whole(source):
         ends = ends or _line_ends(block)
-        lines = block.splitlines(keepends=True) if b"\r" in ends else io.BytesIO(block).readlines()
-        tail = lines.pop() if lines and not lines[-1].endswith(ends) else b""
-        if lines and begun_size:
-            fits = begun_size + len(lines[0]) <= limit
-            lines[0] = b"".join([*begun, lines[0]]) if fits else TOO_LONG
+        chunks, tail = _cut(block, ends, limit)
+        if chunks and begun_size:
+            fits = begun_size + len(chunks[0]) <= limit
+            chunks[0] = b"".join([*begun, chunks[0]]) if fits else TOO_LONG
             begun, begun_size = [], 0
         begun.append(tail)
         begun_size += len(tail)
         if begun_size > limit:
             begun.clear()
         if len(block) > limit:
-            lines = [line if len(line) <= limit else TOO_LONG for line in lines]
-        if lines:
-            yield lines
+            chunks = [line if len(line) <= limit else TOO_LONG for line in chunks]
+        if chunks:
+            yield chunks
     if begun_size:
         yield [b"".join(begun)]
+
+
+def lines_of(chunks: Iterable[Chunk]) -> list[bytes]:
+    lines: list[bytes] = []
+    for chunk in chunks:
+        lines += [chunk] if isinstance(chunk, bytes) else io.BytesIO(chunk).readlines()
+    return lines
+
+
+def _cut(block: bytes, ends: tuple[bytes, ...], limit: int) -> tuple[list[Chunk], bytes]:
+    """The first line alone, the other whole lines, and what follows them."""
+    if b"\r" in ends or len(block) > limit:
+        lines = block.splitlines(keepends=True) if b"\r" in ends else io.BytesIO(block).readlines()
+        tail = lines.pop() if lines and not lines[-1].endswith(ends) else b""
+        return [*lines], tail
+    first, last = block.find(b"\n") + 1, block.rfind(b"\n") + 1
+    chunks: list[Chunk] = [block[:first], memoryview(block)[first:last]]
+    return [chunk for chunk in chunks if chunk], block[last:]
 
 
 def ends_lines_at_cr(source: Iterable[bytes]) -> bool:

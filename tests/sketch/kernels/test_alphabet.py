@@ -33,11 +33,11 @@ def test_common_characters_stay_on_the_fast_path(character):
 
 def test_tables_of_han_and_hangul_follow_the_definition():
     alphabet = Alphabet()
-    for page in range(0x33, 0xD8):
+    for page in range(0x3300 // PAGE, 0xD800 // PAGE):
         alphabet.learn(page)
     tables = alphabet.kinds, alphabet.folds, alphabet.pool
-    kinds, folds, pool = (table[: 0xD8 * PAGE].tolist() for table in tables)
-    for point in range(0x34 * PAGE, 0xD8 * PAGE):
+    kinds, folds, pool = (table[:0xD800].tolist() for table in tables)
+    for point in range(0x3400, 0xD800):
         assert kinds[point] == kind_of(chr(point))
         if depends_on_context(chr(point)):
             assert folds[point] == 1

@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from dedup.packed import PADDING
 from dedup.ragged import Ragged, pack
-from dedup.sketch.kernels import PADDING, Graph
+from dedup.sketch.kernels import Graph
 from dedup.sketch.kernels.reference import Reference
 from dedup.sketch.signatures import affine_permutations
 from dedup.sketch.words import encode
@@ -224,3 +225,10 @@ def test_arrays_that_do_not_fit_are_refused(native, case):
     kernel, *arguments = MISFITS[case]
     with pytest.raises(ValueError, match="do not fit"):
         getattr(native, kernel)(*arguments)
+
+
+@given(st.lists(st.text() | st.text("aé中😀", min_size=200, max_size=700), max_size=4))
+@quick
+def test_characters_are_counted(native, texts):
+    rows = Ragged.of_bytes(list(map(encode, texts)), PADDING)
+    assert assert_agrees(native, "character_counts", rows).tolist() == list(map(len, texts))

@@ -4,44 +4,64 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-take = pytest.importorskip("dedup.sources.formats._flat_json", reason="not compiled").take
+compiled = pytest.importorskip("dedup.sources.formats._flat_json", reason="not compiled")
 
 KEYS = st.sampled_from(["id", "text", "other", ""])
-VALUES = st.text() | st.integers() | st.none() | st.floats() | st.lists(st.text(), max_size=1)
+TEXTS = st.text() | st.text('ab \n\t"\\/é€😀\x01', min_size=100, max_size=400)
+VALUES = st.recursive(
+    TEXTS | st.integers(-(10**17), 10**17) | st.none() | st.booleans() | st.floats(-1e17, 1e300),
+    lambda inner: st.lists(inner, max_size=2) | st.dictionaries(KEYS, inner, max_size=2),
+    max_leaves=4,
+)
 SCRAPS = [
-    *(bytes([b]) for b in b'{}":,\\u0 \n\x00\x7f\xc3'),
-    b'"text":',
-    b"\\ud83d",
-    b"\\u00e9",
-    b"",
+    *(bytes([b]) for b in b'{}[]":,\\u0-.e \t\x00\x7f\x80\xc3\xff'),
+    *(b'"text":', b"\\ud83d", b"\\udc00", b"\\u00e9", b"\xc0\x80", b"\xed\xa0\x80", b""),
+    *(b"\xe0\x9f\xbf", b"\xf4\x90\x80\x80", b"\xf8\x88\x80\x80"),
 ]
 
 
+def take(chunks, keys=(b"text", b"id"), closed=False):
+    out = bytearray(sum(map(len, chunks)) + 64)
+    offsets, ids = compiled.take(tuple(chunks), keys, closed, out)
+    offsets = memoryview(offsets).cast("q")
+    return [(id_, bytes(out[offsets[at] : offsets[at + 1]])) for at, id_ in enumerate(ids)]
+
+
 def assert_right_or_refused(line):
-    for id_key in (b"id", None):
-        [text], [id_] = take([line], b"text", id_key)
-        if text is not None:
-            record = json.loads(line)
+    for keys, closed in (((b"text", b"id"), False), ((b"text", None, b"x"), True)):
+        [(id_, text)] = take([line], keys, closed)
+        if id_ is None:
+            assert text == b""
+        else:
+            record = json.loads(line.decode())
             assert text == record["text"].encode()
-            assert id_ == str(record["id"]) if id_key else (id_, list(record)) == ("", ["text"])
+            assert (
+                (id_, {*record} - {"x"}) == ("", {"text"}) if closed else id_ == str(record["id"])
+            )
 
 
-@given(
-    st.text(st.characters(max_codepoint=0xFFFF, exclude_categories=["Cs"])), st.integers(0, 10**17)
-)
-def test_a_flat_record_is_taken(text, number):
-    lines = [json.dumps({"n": number, "text": text, "id": id_}) + "\r\n" for id_ in (number, text)]
-    found = take([line.encode() for line in lines], b"text", b"id")
-    assert found == ([text.encode()] * 2, [str(number), text])
+@given(TEXTS, st.integers(0, 10**17), VALUES, st.booleans())
+def test_every_ordinary_record_is_taken(text, number, other, escaped):
+    records = [{"n": other, "text": text, "id": number}, {"id": text, "text": text, "n": other}]
+    lines = [json.dumps(record, ensure_ascii=escaped).encode() + b"\r\n" for record in records]
+    expected = [(str(number), text.encode()), (text, text.encode())]
+    assert take(lines) == take([memoryview(b"".join(lines))]) == expected
+
+
+def test_a_refused_line_costs_only_itself():
+    good = b'{"id": 1, "text": "' + b"long " * 40 + b'"}'
+    bad = [b"", b'{"id": 2, "text": "open', b"{", b'{"id": 3, "text": "a"} x', b'"text": "b"}']
+    found = take([b"".join(line + b"\n" + good + b"\n" for line in bad), b""])
+    assert found == [(None, b""), ("1", b"long " * 40)] * 5 + [(None, b"")]
 
 
 @settings(max_examples=500)
 @given(
     st.dictionaries(KEYS, VALUES),
-    st.text(max_size=20),
+    TEXTS,
     st.booleans(),
     st.lists(
-        st.tuples(st.integers(0, 200), st.integers(0, 2), st.sampled_from(SCRAPS)), max_size=2
+        st.tuples(st.integers(0, 600), st.integers(0, 2), st.sampled_from(SCRAPS)), max_size=2
     ),
 )
 def test_any_line_is_read_as_json_reads_it_or_refused(fields, text, escaped, edits):
@@ -52,14 +72,22 @@ def test_any_line_is_read_as_json_reads_it_or_refused(fields, text, escaped, edi
     assert_right_or_refused(line)
 
 
-def test_every_single_edit_and_cut_of_a_line():
-    line = rb'{"id": 10, "text": "a\tlong \u20ac \"text\" \\ here", "x": "y"}'
+@pytest.mark.parametrize("start", [b'{"id": 10, ', b"{"])
+def test_every_single_edit_and_cut_of_a_line(start):
+    text = rb"a\tlong \u20ac \"text\" \\ " + "é😀".encode() + rb"\ud83d\ude00" + rb"on\n" * 50
+    line = start + b'"text": "' + text + b'", "x": [-1.5e+3, {"y": null}, true]}'
     for at in range(len(line) + 1):
         for scrap in SCRAPS:
             for rest in (line[at:], line[at + 1 :], b""):
                 assert_right_or_refused(line[:at] + scrap + rest)
 
 
-def test_what_is_not_bytes_is_refused():
+def test_deep_nesting_is_left_to_python():
+    assert take([b'{"id": 1, "text": "", "x": ' + b"[" * 100_000]) == [(None, b"")]
+
+
+def test_wrong_arguments_are_refused():
     with pytest.raises(TypeError):
-        take(["{}"], b"text", None)
+        take(["{}"])
+    with pytest.raises(ValueError, match="room"):
+        compiled.take((b"{}",), (b"text", None), False, bytearray(10))

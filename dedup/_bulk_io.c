@@ -1,0 +1,83 @@
+/* Many small reads for one release of the GIL. Python gives it up for each system call, and beside
+   busy threads waits longer to get it back than the call takes. See _bulk_io.pyi. */
+
+#define Py_LIMITED_API 0x030B0000
+#include <Python.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+/* Returns 0, or why the bytes could not be read. */
+static int read_span(int descriptor, char *out, int64_t start, int64_t end) {
+    while (start < end) {
+        ssize_t got = pread(descriptor, out, end - start < 1 << 30 ? end - start : 1 << 30, start);
+        if (got > 0) out += got, start += got;
+        else if (!got || errno != EINTR) return got ? errno : EIO;
+    }
+    return 0;
+}
+
+static PyObject *read_spans(PyObject *module, PyObject *args) {
+    int descriptor, fault;
+    Py_buffer starts, ends, out;
+    if (!PyArg_ParseTuple(args, "iy*y*w*", &descriptor, &starts, &ends, &out)) return NULL;
+    Py_BEGIN_ALLOW_THREADS
+    fault = starts.len == ends.len ? 0 : EINVAL;
+    for (int64_t at = 0, filled = 0, start, end; !fault && at + 8 <= starts.len; at += 8) {
+        memcpy(&start, (char *)starts.buf + at, 8), memcpy(&end, (char *)ends.buf + at, 8);
+        if (start < 0 || end < start || end - start > out.len - filled) fault = EINVAL;
+        else fault = read_span(descriptor, (char *)out.buf + filled, start, end), filled += end - start;
+    }
+    Py_END_ALLOW_THREADS
+    PyBuffer_Release(&starts), PyBuffer_Release(&ends), PyBuffer_Release(&out);
+    return fault ? (errno = fault, PyErr_SetFromErrno(PyExc_OSError)) : Py_NewRef(Py_None);
+}
+
+typedef struct { char *path, *data; Py_ssize_t size; } File;
+
+/* Whether it has exactly that size. The byte after `data` is Python's terminator, and takes the
+   first of any that the file has gained. A pipe put in its place must not block. */
+static int read_file(const File *file) {
+    int descriptor = open(file->path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    if (descriptor < 0) return 0;
+    ssize_t got = read(descriptor, file->data, file->size + 1);
+    close(descriptor);
+    file->data[file->size] = 0;
+    return got == file->size;
+}
+
+static PyObject *read_files(PyObject *module, PyObject *args) {
+    PyObject *paths, *sizes;
+    if (!PyArg_ParseTuple(args, "O!O!", &PyTuple_Type, &paths, &PyTuple_Type, &sizes)) return NULL;
+    Py_ssize_t count = PyTuple_Size(paths);
+    File *files = calloc(count + 1, sizeof(File));
+    PyObject *contents = files ? PyList_New(count) : PyErr_NoMemory();
+    for (Py_ssize_t at = 0; contents && at < count; at++) {
+        File *file = files + at;
+        PyObject *size = PyTuple_GetItem(sizes, at), *data = NULL;
+        if (size && !PyBytes_AsStringAndSize(PyTuple_GetItem(paths, at), &file->path, NULL))
+            file->size = PyLong_AsSsize_t(size);
+        if (file->size > 0) data = PyBytes_FromStringAndSize(NULL, file->size);
+        else if (!PyErr_Occurred()) data = Py_NewRef(Py_None); /* the empty bytes are shared */
+        if (!data || PyList_SetItem(contents, at, data)) Py_CLEAR(contents);
+        else if (file->size > 0) file->data = PyBytes_AsString(data);
+    }
+    if (contents) {
+        Py_BEGIN_ALLOW_THREADS
+        for (File *file = files; file < files + count; file++)
+            if (file->data && !read_file(file)) file->data = NULL;
+        Py_END_ALLOW_THREADS
+        for (Py_ssize_t at = 0; at < count; at++)
+            if (!files[at].data) PyList_SetItem(contents, at, Py_NewRef(Py_None));
+    }
+    return free(files), contents;
+}
+
+static PyMethodDef METHODS[] = {
+    {"read_spans", read_spans, METH_VARARGS}, {"read_files", read_files, METH_VARARGS}, {NULL}};
+static PyModuleDef MODULE = {PyModuleDef_HEAD_INIT, .m_name = "_bulk_io", .m_methods = METHODS};
+
+PyMODINIT_FUNC PyInit__bulk_io(void) { return PyModuleDef_Init(&MODULE); }

@@ -1,0 +1,34 @@
+from unittest import mock
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dedup import hashes
+from dedup.hashes import Seen
+
+
+@given(st.lists(st.lists(st.integers(0, 60), max_size=40)))
+def test_only_the_first_of_equal_hashes_is_new(batches):
+    seen, earlier = Seen(), []
+    for batch in batches:
+        expected = [value not in earlier + batch[:at] for at, value in enumerate(batch)]
+        assert seen.add(np.array(batch, np.uint64)).tolist() == expected
+        earlier += batch
+
+
+@given(st.integers(0, 1 << 32), st.sampled_from([64, 63, 40, 4]), st.sampled_from([1, 2, 70, 5000]))
+def test_places_are_those_of_searchsorted_however_values_are_spread(seed, bits, size):
+    random = np.random.default_rng(seed)
+    ordered = np.sort(random.integers(0, 1 << bits, size, np.uint64).repeat(random.integers(1, 4)))
+    edges = np.array([0, 2**64 - 1], np.uint64)
+    wanted = np.concatenate((ordered[:99], ordered[-99:] + 1, ordered[::50] - 1, edges))[::-1]
+    with mock.patch.object(hashes, "_FEW", 0):
+        assert hashes.places_of(ordered, wanted).tolist() == ordered.searchsorted(wanted).tolist()
+
+
+def test_a_large_set_remembers_all_it_was_given():
+    values = np.random.default_rng(0).permutation(300_000).astype(np.uint64) * np.uint64(2**45 + 1)
+    seen = Seen()
+    assert all(seen.add(batch).all() for batch in np.split(values[:200_000], 20))
+    assert seen.add(values).tolist() == [False] * 200_000 + [True] * 100_000

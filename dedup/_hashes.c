@@ -1,9 +1,9 @@
-/* `searchsorted` for hashes. They are spread evenly, so a few guesses land beside the answer, and
-   the memory reads of many searches overlap. Any other sorted array only takes longer. */
+/* The loops of hashes.py, which also has them in Python. See _hashes.pyi. */
 
 #define Py_LIMITED_API 0x030B0000
 #include <Python.h>
 #include <stdint.h>
+#include <string.h>
 
 #define GUESSES 3
 #define GROUP 64
@@ -29,6 +29,8 @@ static int64_t settle(const uint64_t *ordered, int64_t size, uint64_t wanted, in
     return high;
 }
 
+/* Hashes are spread evenly, so a few guesses land beside the answer, and the memory reads of a
+   group overlap. Any other sorted array only takes longer. */
 static void search_group(const uint64_t *ordered, int64_t size, const uint64_t *wanted, int count,
                          int64_t *places) {
     double density = size * 0x1p-63;
@@ -41,21 +43,61 @@ static void search_group(const uint64_t *ordered, int64_t size, const uint64_t *
     for (int at = 0; at < count; at++) places[at] = settle(ordered, size, wanted[at], near[at]);
 }
 
-/* See _hashes.pyi. The GIL is kept: a batch takes less time than getting it back. */
+static int aligned(const Py_buffer *array) { return !array->len || (uintptr_t)array->buf % 8 == 0; }
+
+static PyObject *outcome(int fits) {
+    return fits ? Py_NewRef(Py_None) : PyErr_Format(PyExc_ValueError, "the arrays do not fit");
+}
+
 static PyObject *search(PyObject *module, PyObject *args) {
     Py_buffer ordered, wanted, places;
     if (!PyArg_ParseTuple(args, "y*y*w*", &ordered, &wanted, &places)) return NULL;
     int64_t size = ordered.len / 8, count = wanted.len / 8;
-    uintptr_t addresses = (uintptr_t)ordered.buf | (uintptr_t)wanted.buf | (uintptr_t)places.buf;
-    int fits = size && wanted.len == places.len && (!count || addresses % 8 == 0);
+    int fits = size && wanted.len == places.len && aligned(&ordered) && aligned(&wanted) &&
+               aligned(&places);
+    Py_BEGIN_ALLOW_THREADS
     for (int64_t at = 0; fits && at < count; at += GROUP)
         search_group(ordered.buf, size, (uint64_t *)wanted.buf + at,
                      count - at < GROUP ? (int)(count - at) : GROUP, (int64_t *)places.buf + at);
+    Py_END_ALLOW_THREADS
     PyBuffer_Release(&ordered), PyBuffer_Release(&wanted), PyBuffer_Release(&places);
-    return fits ? Py_NewRef(Py_None) : PyErr_Format(PyExc_ValueError, "the arrays do not fit");
+    return outcome(fits);
 }
 
-static PyMethodDef METHODS[] = {{"search", search, METH_VARARGS}, {NULL}};
+typedef struct { uint64_t low, high; } Digest;
+
+/* Open addressing. A slot is 0, or 1 + a place in `known`. Returns 0 if one is neither. */
+static int number_all(uint32_t *slots, uint64_t size, Digest *known, int64_t count,
+                      const Digest *digests, int64_t given, int64_t *numbers) {
+    for (const Digest *digest = digests; digest < digests + given; digest++) {
+        uint64_t at = digest->low & (size - 1), tried = 0;
+        for (; slots[at]; at = (at + 1) & (size - 1)) {
+            if (slots[at] > count || ++tried == size) return 0;
+            if (!memcmp(known + slots[at] - 1, digest, sizeof(Digest))) break;
+        }
+        if (!slots[at]) known[count++] = *digest, slots[at] = (uint32_t)count;
+        *numbers++ = slots[at] - 1;
+    }
+    return 1;
+}
+
+static PyObject *number(PyObject *module, PyObject *args) {
+    Py_buffer slots, known, digests, numbers;
+    Py_ssize_t count;
+    if (!PyArg_ParseTuple(args, "w*w*ny*w*", &slots, &known, &count, &digests, &numbers))
+        return NULL;
+    int64_t given = digests.len / 16;
+    int fits = slots.len >= 4 && count >= 0 && count <= known.len / 16 - given &&
+               numbers.len == 8 * given && aligned(&slots) && aligned(&known) &&
+               aligned(&digests) && aligned(&numbers) &&
+               number_all(slots.buf, slots.len / 4, known.buf, count, digests.buf, given, numbers.buf);
+    PyBuffer_Release(&slots), PyBuffer_Release(&known);
+    PyBuffer_Release(&digests), PyBuffer_Release(&numbers);
+    return outcome(fits);
+}
+
+static PyMethodDef METHODS[] = {
+    {"search", search, METH_VARARGS}, {"number", number, METH_VARARGS}, {NULL}};
 static PyModuleDef MODULE = {PyModuleDef_HEAD_INIT, .m_name = "_hashes", .m_methods = METHODS};
 
 PyMODINIT_FUNC PyInit__hashes(void) { return PyModuleDef_Init(&MODULE); }

@@ -1,11 +1,11 @@
-"""Sorted arrays of 64-bit hashes: searching one, and a set made of a few."""
+"""Finding hashes among very many others, a batch at a time."""
 
 import numpy as np
 
 from dedup.ragged import Array, firsts
 
 try:
-    from dedup._hashes import search
+    from dedup._hashes import number, search
 
     _COMPILED = True
 except ImportError:
@@ -48,3 +48,41 @@ class Seen:
         mask = np.zeros(len(hashes), bool)
         mask[earliest] = True
         return mask
+
+
+class Numbering:
+    """Numbers 128-bit digests from `first` on, in the order in which they first come."""
+
+    def __init__(self, first: int) -> None:
+        self.first = self.stop = first
+        self._known = np.empty((0, 2), np.uint64)
+        self._slots = np.zeros(1, np.uint32)
+        self._places: dict[bytes, int] = {}  # without the compiled table
+
+    def of(self, digests: Array) -> Array:
+        count = self.stop - self.first
+        if count + len(digests) > len(self._known):
+            self._grow(self._known[:count], 1 << (count + len(digests)).bit_length())
+        places = self._place(np.ascontiguousarray(digests), count)
+        self.stop = self.first + int(places.max(initial=count - 1)) + 1
+        return places + self.first
+
+    def onwards(self, first: int) -> "Numbering":
+        """The same numbering, having forgotten the digests before `first`."""
+        rest = Numbering(first)
+        rest.of(self._known[first - self.first : self.stop - self.first])
+        return rest
+
+    def _grow(self, known: Array, room: int) -> None:
+        self._known, self._slots = np.empty((room, 2), np.uint64), np.zeros(2 * room, np.uint32)
+        self._place(known, 0)
+
+    def _place(self, digests: Array, count: int) -> Array:
+        places = np.empty(len(digests), np.int64)
+        if _COMPILED:
+            number(self._slots, self._known, count, digests, places)
+        else:
+            table, keys = self._places, digests.view("V16").ravel().tolist()
+            places[:] = [table.setdefault(key, len(table)) for key in keys]
+            self._known[places] = digests
+        return places

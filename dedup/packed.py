@@ -18,7 +18,7 @@ class Packed(Sequence[bytes]):
 
     def __init__(self, buffer: Any, offsets: Array) -> None:
         self.rows = Ragged(np.frombuffer(buffer, np.uint8), offsets)
-        self._digests: list[bytes] | None = None
+        self._digests: Array | None = None
 
     @classmethod
     def of(cls, texts: Sequence[bytes]) -> "Packed":
@@ -73,10 +73,11 @@ class Packed(Sequence[bytes]):
         """With nothing in place of the texts that a mask marks."""
         return self._cut(self.rows.offsets[:-1], np.where(blank, 0, self.lengths))
 
-    def digests(self) -> list[bytes]:
-        """Worked out once, by whichever thread has the time."""
+    def digests(self) -> Array:
+        """Two 64-bit halves for each text. Worked out once, by whichever thread has the time."""
         if self._digests is None:
-            self._digests = list(map(xxh3_128_digest, self._views()))
+            each = map(xxh3_128_digest, self._views())
+            self._digests = np.frombuffer(b"".join(each), "<u8").reshape(-1, 2)
         return self._digests
 
     def _views(self) -> Iterator[memoryview]:

@@ -1,11 +1,12 @@
 from unittest import mock
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from dedup import hashes
-from dedup.hashes import Seen
+from dedup.hashes import Numbering, Seen
 
 
 @given(st.lists(st.lists(st.integers(0, 60), max_size=40)))
@@ -32,3 +33,21 @@ def test_a_large_set_remembers_all_it_was_given():
     seen = Seen()
     assert all(seen.add(batch).all() for batch in np.split(values[:200_000], 20))
     assert seen.add(values).tolist() == [False] * 200_000 + [True] * 100_000
+
+
+@pytest.mark.parametrize("compiled", sorted({hashes._COMPILED, False}))
+@given(st.lists(st.tuples(st.lists(st.integers(0, 40), max_size=30), st.integers(0, 5))))
+def test_digests_are_numbered_as_they_first_come_until_forgotten(compiled, batches):
+    numbering, expected, stop = Numbering(7), {}, 7
+    with mock.patch.object(hashes, "_COMPILED", compiled):
+        for batch, forgotten in batches:
+            for value in batch:
+                if value not in expected:
+                    expected[value], stop = stop, stop + 1
+            # Many share a slot, or one half.
+            digests = np.array([divmod(value, 4) for value in batch], np.uint64).reshape(-1, 2)
+            assert numbering.of(digests * 62).tolist() == [expected[value] for value in batch]
+            assert numbering.stop == stop
+            if forgotten < 2:
+                numbering = numbering.onwards(min(numbering.first + 9 * forgotten, stop))
+                expected = {value: n for value, n in expected.items() if n >= numbering.first}

@@ -10,7 +10,7 @@ TEXTS = st.lists(st.binary(max_size=5), max_size=8)
 
 def assert_holds(packed, texts):
     assert list(packed) == [packed[at] for at in range(len(packed))] == texts
-    assert packed.digests() == list(map(xxh3_128_digest, texts))
+    assert packed.digests().tobytes() == b"".join(map(xxh3_128_digest, texts))
     assert size_of(packed) == size_of(texts) == len(b"".join(texts))
     assert len(packed.rows.values) >= size_of(texts) + PADDING
 

@@ -10,10 +10,10 @@ import numpy as np
 from dedup.corpus import parts_of, settings_of
 from dedup.errors import UsageError
 from dedup.index import Index
-from dedup.indexing.batches import BATCH_BYTES
 from dedup.indexing.choices import Choices
 from dedup.indexing.edits import Feed
 from dedup.indexing.pipeline import prepare
+from dedup.packed import Packed
 from dedup.parallel import Crew
 from dedup.ragged import Array, Ragged, slices
 from dedup.results import Match
@@ -22,9 +22,10 @@ from dedup.search.query import search
 from dedup.search.routes import warn_if_slow
 from dedup.sketch.shingles import shingle_sets
 from dedup.sketch.signatures import Sketches, sketch
+from dedup.sources.formats.batch import BATCH_BYTES
 from dedup.store import documents
 from dedup.store.database import Database, PrivateDatabase
-from dedup.store.writer import NewTexts, Numbered, Writer, writer_of
+from dedup.store.writer import Fresh, NewTexts, Writer, writer_of
 
 
 class _Sketched(NamedTuple):
@@ -59,14 +60,10 @@ class Sieve:
     def _in_stream(self, ids: Sequence[str], texts: Sequence[bytes]) -> list[Match | None]:
         """A copy repeats its first occurrence; any other text its earliest match."""
         writer = self._writer
-        numbered = writer.number(texts)
-        parts = list(self._crew.map(self._sketch, _parts(numbered)))
+        numbers, new, fresh = writer.number(texts)
+        parts = list(self._crew.map(self._sketch, _parts(fresh)))
         for part in parts:
             writer.store(part.new)
-        numbers = np.array(numbered.numbers, np.int64)
-        # New texts are numbered in order, so each is the highest so far where it first occurs.
-        highest = np.maximum.accumulate(np.append(numbered.first - 1, numbers))
-        new = np.flatnonzero(numbers > highest[:-1])
         names = [ids[at] for at in new.tolist()]
         documents.put(writer.sql, numbers[new].tolist(), names, [None] * len(new))
         writer.publish()
@@ -75,7 +72,7 @@ class Sieve:
         if parts:
             found = list(self._crew.map(self._match, parts))
             originals[new], similarities[new] = map(np.concatenate, zip(*found, strict=True))
-        repeats = np.array([each is not None for each in writer.references(numbered.numbers)], bool)
+        repeats = np.array([each is not None for each in writer.references(numbers)], bool)
         repeats[new] &= originals[new] < numbers[new]
         matches: list[Match | None] = [None] * len(texts)
         places = repeats.nonzero()[0].tolist()
@@ -86,31 +83,27 @@ class Sieve:
             matches[at] = Match(id_, None, similarity)
         return matches
 
-    def _sketch(self, numbered: Numbered) -> _Sketched:
-        sets = shingle_sets(numbered.new_texts, self.settings.shingling)
+    def _sketch(self, fresh: Fresh) -> _Sketched:
+        sets = shingle_sets(fresh.texts, self.settings.shingling)
         sketches = sketch(sets, self.settings.banding)
-        return _Sketched(prepare(numbered, sketches, self._writer), sets, sketches)
+        return _Sketched(prepare(fresh, sketches, self._writer), sets, sketches)
 
     def _match(self, part: _Sketched) -> tuple[Array, Array]:
         own = part.new.first + np.arange(part.sets.size)
         return earliest_matches(self._writer.snapshot, part.sets, part.sketches, own)
 
     def _in_index(self, index: Database, texts: list[bytes]) -> list[list[Match]]:
-        parts = [texts[part] for part in slices(_sizes(texts), BATCH_BYTES)]
+        packed = Packed.of(texts)
+        parts = [packed[part] for part in slices(packed.lengths, BATCH_BYTES)]
         with index.snapshot() as snapshot:
             threshold = self.settings.threshold
             found = self._crew.map(lambda part: search(snapshot, part, threshold, 1), parts)
             return [matches for part in found for matches in part]
 
 
-def _sizes(texts: Sequence[bytes]) -> Array:
-    return np.fromiter(map(len, texts), np.int64, len(texts))
-
-
-def _parts(numbered: Numbered) -> Iterator[Numbered]:
-    for part in slices(numbered.new_texts.lengths, BATCH_BYTES):
-        first = numbered.first + part.start
-        yield Numbered([], first, numbered.new_texts[part], numbered.digests[part])
+def _parts(fresh: Fresh) -> Iterator[Fresh]:
+    for part in slices(fresh.texts.lengths, BATCH_BYTES):
+        yield Fresh(fresh.first + part.start, fresh.texts[part], fresh.digests[part])
 
 
 @contextmanager

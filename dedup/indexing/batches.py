@@ -9,12 +9,11 @@ from dedup.packed import Packed, size_of
 from dedup.sketch.words import encode
 from dedup.sources import Piece
 from dedup.sources.fields import encode_items
+from dedup.sources.formats.batch import BATCH_BYTES
+from dedup.sources.limits import MOST_TEXT, shown_size
 
-BATCH_BYTES = 2 << 20
 BATCH_ITEMS = 4096
 BATCH_SECONDS = 1.0
-MAX_TEXT_BYTES = 900 << 20
-"""SQLite holds a billion bytes in a value, and a text may not compress."""
 
 Text = str | Iterable[object]
 """A string, or for the unit "item" the items."""
@@ -54,6 +53,6 @@ def as_bytes(text: Text, items: bool, what: str = "The text") -> bytes:
         fix = "decode it" if isinstance(text, bytes) else 'use "" for a missing one'
         raise UsageError(f"{what} must be a string, not {type(text).__name__}: {fix}.")
     encoded = encode(text)
-    if len(encoded) > MAX_TEXT_BYTES:
-        raise UsageError(f"{what} is over {MAX_TEXT_BYTES >> 20} MB: split it.")
+    if len(encoded) > MOST_TEXT:
+        raise UsageError(f"{what} is over {shown_size(MOST_TEXT)}: split it.")
     return encoded

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dedup.indexing.batches import BATCH_BYTES
 from dedup.indexing.pipeline import derive, sketches_of
 from dedup.parallel import Crew
 from dedup.ragged import Array, slices
 from dedup.sketch.kernels.reference import GOLDEN, mix64
+from dedup.sources.formats.batch import BATCH_BYTES
 from dedup.store import invariants
 from dedup.store.faults import DamageError
 from dedup.store.runs import Kind

@@ -15,7 +15,7 @@ from dedup.sketch.signatures import Sketches, sketch
 from dedup.store import texts as stored
 from dedup.store.documents import TextNumbers
 from dedup.store.runs import Kind
-from dedup.store.writer import Keys, NewTexts, Numbered, Writer, digest_keys
+from dedup.store.writer import Fresh, Keys, NewTexts, Numbered, Writer, digest_keys
 
 Batch = TypeVar("Batch")
 
@@ -32,10 +32,9 @@ def store_texts(
     """
     settings = writer.snapshot.settings
 
-    def work(task: tuple[Batch, Numbered]) -> tuple[Batch, list[int], NewTexts]:
-        batch, numbered = task
-        sketches = sketches_of(numbered.new_texts, settings)
-        return batch, numbered.numbers, prepare(numbered, sketches, writer)
+    def work(task: tuple[Batch, Numbered]) -> tuple[Batch, Array, NewTexts]:
+        batch, (numbers, _, fresh) = task
+        return batch, numbers, prepare(fresh, sketches_of(fresh.texts, settings), writer)
 
     tasks = ((batch, writer.number(texts)) for batch, texts in batches)
     for batch, numbers, new in crew.map(work, tasks):
@@ -49,13 +48,13 @@ def sketches_of(texts: Sequence[bytes], settings: Settings) -> Sketches:
     return sketch(shingle_sets(texts, settings.shingling), settings.banding)
 
 
-def prepare(numbered: Numbered, sketches: Sketches, writer: Writer) -> NewTexts:
-    texts = numbered.new_texts
-    records, keys = derive(texts, numbered.digests, sketches, writer.snapshot.settings)
+def prepare(fresh: Fresh, sketches: Sketches, writer: Writer) -> NewTexts:
+    texts = fresh.texts
+    records, keys = derive(texts, fresh.digests, sketches, writer.snapshot.settings)
     if not (sizes := records["shingles"]).all():
         texts = texts.blanked(sizes == 0)
-    blocks = stored.place(writer.sql, texts, numbered.first, records)
-    return NewTexts(numbered.first, records, blocks, keys)
+    blocks = stored.place(writer.sql, texts, fresh.first, records)
+    return NewTexts(fresh.first, records, blocks, keys)
 
 
 def derive(

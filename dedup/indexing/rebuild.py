@@ -5,13 +5,13 @@ from contextlib import closing
 
 import numpy as np
 
-from dedup.indexing.batches import BATCH_BYTES
 from dedup.indexing.boilerplate import with_boilerplate
 from dedup.indexing.choices import Choices
 from dedup.indexing.pipeline import store_texts
 from dedup.parallel import Crew
 from dedup.ragged import Array, slices
 from dedup.settings import Settings
+from dedup.sources.formats.batch import BATCH_BYTES
 from dedup.store import documents
 from dedup.store.database import Database, PrivateDatabase
 from dedup.store.faults import DamageError

@@ -130,7 +130,8 @@ class Update:
         rows.texts += texts
         current.documents += len(texts)
         current.empty += texts.count(None)
-        changes.skipped += [(current.number, skipped) for skipped in piece.skipped]
+        if piece.skipped:
+            changes.skipped += [(current.number, skipped) for skipped in piece.skipped]
         self._open = current if piece.status is Status.MORE else None
         if not self._open:
             self._end(current, piece, changes)

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from xxhash import xxh3_128_digest
 
+from dedup.packed import Packed
 from dedup.ragged import Array, Ragged, distinct, joined, pack, renumbered, slices, unpack
 from dedup.results import Match
 from dedup.search.routes import bands_serve
@@ -43,9 +43,10 @@ def search(
     snapshot: Snapshot, texts: Sequence[bytes], threshold: float, top: int | None
 ) -> list[list[Match]]:
     """For each text its matches, best first."""
-    sets = shingle_sets(texts, snapshot.settings.shingling)
+    packed = Packed.of(texts)
+    sets = shingle_sets(packed, snapshot.settings.shingling)
     sketches = sketch(sets, snapshot.settings.banding)
-    digests = np.frombuffer(b"".join(map(xxh3_128_digest, texts)), "V16")
+    digests = packed.digests().view("V16")[:, 0]
     found = similar_texts(snapshot, sets, sketches, threshold, top, digests)
     return _matches(snapshot, found, sets.size, top)
 

@@ -75,8 +75,9 @@ def is_evidently_text(whole: bytes, extension: str, plan: Plan) -> bool:
     claimed = formats.BY_EXTENSION.get(extension) or ARCHIVES.get(extension)
     if plan.lines or (claimed and claimed is not formats.TEXT) or _TELLING_START.match(whole):
         return False
-    head = whole[:HEAD_BYTES]
-    return b"\0" not in head and bool(claimed or not _HEADERS.match(head))
+    if not claimed and _HEADERS.match(whole, 0, HEAD_BYTES):
+        return False
+    return whole.find(0, 0, HEAD_BYTES) < 0
 
 
 def _plain(plan: Plan) -> Format:

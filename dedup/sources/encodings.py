@@ -29,6 +29,7 @@ _MARKS = {  # UTF-32's little-endian mark starts with UTF-16's.
 _CONTROL_BYTE = re.compile(rb"[\x00-\x06\x0e-\x19\x1c-\x1f]")
 _HIGH_BYTE = re.compile(rb"[\x80-\xff]")
 _CUT_CHARACTER = re.compile(rb"[\xc2\xc3]|\xe2.?|\xf0\x9f.?")
+_ESCAPE = 0x1B
 _ESCAPES = {b"\x1b$B": "iso2022_jp_ext", b"\x1b$@": "iso2022_jp_ext", b"\x1b$)C": "iso2022_kr"}
 _SEVEN_BIT = ("iso2022", "utf-7", "hz")
 _MULTI_BYTE = ("utf", "iso2022", "euc", "gb", "big5", "cp932", "cp949", "cp950")
@@ -74,7 +75,7 @@ def stream_codec(head: bytes, override: str | None = None) -> str:
 
 def _is_plain(head: bytes, declared: str | None = None) -> bool:
     """Whether being valid UTF-8 would settle it, as it does not for UTF-16 or ISO 2022."""
-    if b"\0" in head or head.startswith(b"%PDF-") or _CONTROL_BYTE.search(head, 0, 2):
+    if 0 in head or head.startswith(b"%PDF-") or _CONTROL_BYTE.search(head, 0, 2):
         return False
     return _seven_bit_codec(head, declared) is None
 
@@ -115,7 +116,7 @@ def _seven_bit_codec(head: bytes, declared: str | None) -> str | None:
     codec = charsets.codec_of(declared) if declared else None
     if codec and codec.startswith(_SEVEN_BIT) and head.isascii():
         return codec
-    if b"\x1b" in head and b"\0" not in head and head.isascii():
+    if _ESCAPE in head and 0 not in head and head.isascii():
         return next((codec for escape, codec in _ESCAPES.items() if escape in head), None)
     return None
 

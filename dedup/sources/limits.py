@@ -9,7 +9,7 @@ from dedup.sources.plan import Plan
 from dedup.sources.streams import read_up_to
 
 MOST_TEXT = 900_000_000
-"""What an index can hold in one document, whatever the user allows."""
+"""The most in one document. SQLite holds a billion bytes in a value, and text may not compress."""
 PATIENCE_SECONDS = 60.0
 _SECONDS_PER_BYTE = 1e-6
 _LEAST_CONTAINER = 32_000_000

@@ -5,7 +5,7 @@ import os
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -31,7 +31,7 @@ from dedup.sources.walk import Found, Walk, locate
 if TYPE_CHECKING:
     from dedup.sources.isolation import Helpers, Job
 
-_FILES_AHEAD = 128
+_READ_AHEAD = 128
 
 
 def read(
@@ -133,8 +133,9 @@ class _Reader:
 
     def pieces(self, files: Iterable[Found]) -> Iterator[Piece]:
         walk = files if isinstance(files, Walk) else None
-        sights = self._read_ahead(self.identify(found, walk) for found in files)
-        steps = (step for sight in sights for step in self._visit(*sight))
+        met = (self.identify(found, walk) for found in files)
+        groups = iter(lambda: list(islice(met, _READ_AHEAD)), [])
+        steps = chain.from_iterable(map(self._visit_some, groups))
         try:
             yield from _retrying_archives(in_order(steps, self._workers))
         finally:
@@ -153,24 +154,18 @@ class _Reader:
             return found._replace(name=name), self._is_current(name, now, manner)
         return found, False
 
-    def _read_ahead(
-        self, met: Iterable[tuple[Found, bool]]
-    ) -> Iterator[tuple[Found, bool, bytes | None]]:
-        """Add the content of each small file that is to be read."""
-        rest = iter(met)
-        while some := list(islice(rest, _FILES_AHEAD)):
-            paths, sizes = [], []
-            for found, unchanged in some:
-                state = found.state
-                if not unchanged and isinstance(state, os.stat_result):
-                    if self._for_index:
-                        let_settle(state)
-                    if state.st_size <= SMALL_BYTES:
-                        paths.append(found.path)
-                        sizes.append(state.st_size)
-            contents = dict(zip(paths, read_small(paths, sizes), strict=True))
-            for found, unchanged in some:
-                yield found, unchanged, contents.get(found.path)
+    def _visit_some(self, met: list[tuple[Found, bool]]) -> Iterator[Piece | Pending]:
+        """Small files are read first and all together. Others are opened only in their turn."""
+        small = {}
+        for found, unchanged in met:
+            if not unchanged and isinstance(state := found.state, os.stat_result):
+                if self._for_index:
+                    let_settle(state)
+                if state.st_size <= SMALL_BYTES:
+                    small[found.path] = state.st_size
+        contents = dict(zip(small, read_small(list(small), list(small.values())), strict=True))
+        visits = [self._visit(found, same, contents.get(found.path)) for found, same in met]
+        return chain.from_iterable(visits)
 
     def _visit(
         self, found: Found, unchanged: bool, whole: bytes | None

@@ -51,7 +51,7 @@ def first_copies(digests: Array) -> Array:
 def verified(fetched: Fetched, records: Array) -> Packed:
     """The texts of these records, held to their digests."""
     texts = fetched.texts(records)
-    if b"".join(texts.digests()) != records["digest"].tobytes():
+    if not np.array_equal(texts.digests(), records["digest"]):
         raise DamageError("a stored text is not the one that was added")
     return texts
 

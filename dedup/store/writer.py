@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dedup.errors import StoreError
+from dedup.hashes import Numbering
 from dedup.packed import Packed
 from dedup.ragged import Array, distinct, joined, slices
 from dedup.store import documents, runs, texts
@@ -28,13 +29,20 @@ Keys = dict[Kind, tuple[Array, Array]]
 """Per kind, keys and the places of their texts in a batch."""
 
 
-class Numbered(NamedTuple):
-    """The text number of each of some documents, and the texts among them that are new."""
+class Fresh(NamedTuple):
+    """Texts that the index has not met before, numbered from `first`."""
 
-    numbers: list[int]
     first: int
-    new_texts: Packed
+    texts: Packed
     digests: Array
+
+
+class Numbered(NamedTuple):
+    """The text number of each of some documents, and which of them bring a fresh text."""
+
+    numbers: Array
+    new: Array
+    fresh: Fresh
 
 
 class NewTexts(NamedTuple):
@@ -85,33 +93,27 @@ class Writer:
         self.sql = sql
         self.snapshot = Snapshot(sql, database.cache)
         self._lasting = database.lasting
-        self._next = self.snapshot.text_count
-        self._recent: dict[bytes, int] = {}  # by digest, the texts that no run has yet
+        self._recent = Numbering(self.snapshot.text_count)  # the texts that no run has yet
         self._blank: set[int] = set()
-        self._buffer = RunBuffer(self._next)
+        self._buffer = RunBuffer(self.snapshot.text_count)
         self._committed_at = time.monotonic()
 
     def number(self, batch: Sequence[bytes]) -> Numbered:
         """Identical texts get one number, the one they already have if they are stored."""
         packed = Packed.of(batch)
-        listed = packed.digests()
-        digests = np.frombuffer(b"".join(listed), "<u8").reshape(-1, 2)
-        numbers = np.fromiter(map(self._recent.get, listed, self._stored(digests).tolist()), int)
+        digests, first = packed.digests(), self._recent.stop
+        numbers = self._stored(digests)
         unknown = np.flatnonzero(numbers < 0)
-        originals: dict[bytes, int] = {}
-        named = map(listed.__getitem__, unknown.tolist())
-        places = np.fromiter(map(originals.setdefault, named, unknown.tolist()), np.int64)
-        new = unknown[places == unknown]
-        first, self._next = self._next, self._next + len(new)
-        if self._next > texts.MAX_TEXTS:
+        numbers[unknown] = self._recent.of(digests[unknown])
+        if self._recent.stop > texts.MAX_TEXTS:
             raise StoreError(
                 f"An index can take in {texts.MAX_TEXTS:,} distinct texts: run `dedup rebuild` "
                 "to reclaim the numbers of removed ones, or split the corpus."
             )
-        self._recent.update(zip(originals, range(first, self._next), strict=True))
-        numbers[unknown] = first + new.searchsorted(places)
+        # New texts are numbered in order, so each is the highest so far where it first occurs.
+        new = np.flatnonzero(numbers > np.maximum.accumulate(np.append(first - 1, numbers))[:-1])
         new_texts = packed if len(new) == len(packed) else packed.take(new)
-        return Numbered(numbers.tolist(), first, new_texts, digests[new])
+        return Numbered(numbers, new, Fresh(first, new_texts, digests[new]))
 
     def _stored(self, digests: Array) -> Array:
         """The number of each text that a run has, and -1 for the others."""
@@ -131,11 +133,12 @@ class Writer:
             texts.append(self.sql, new.first, new.records, new.blocks)
             self._buffer.add(new.first + len(new.records), len(new.records) - len(blank), new.keys)
 
-    def references(self, numbers: list[int]) -> documents.TextNumbers:
+    def references(self, numbers: Array) -> documents.TextNumbers:
         """What documents with these stored texts point to."""
-        if self._blank.isdisjoint(numbers):
-            return numbers
-        return [None if number in self._blank else number for number in numbers]
+        listed: list[int] = numbers.tolist()
+        if not self._blank or self._blank.isdisjoint(listed):
+            return listed
+        return [None if number in self._blank else number for number in listed]
 
     def commit_if_due(self) -> None:
         if self._buffer.full or time.monotonic() > self._committed_at + COMMIT_SECONDS:
@@ -165,7 +168,7 @@ class Writer:
             stop = self._buffer.span.stop
             self._buffer = self._buffer.write(self.sql)
             self.sql.run("UPDATE state SET next_text = ?", stop)
-            self._recent = {digest: n for digest, n in self._recent.items() if n >= stop}
+            self._recent = self._recent.onwards(stop)
 
     def _merge(self, ratio: float) -> None:
         for kind in Kind:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from dedup.results import Skipped
 
-BATCH_BYTES = 2 << 20
+BATCH_BYTES = 4 << 20
 
 
 class Batch(NamedTuple):

@@ -123,5 +123,8 @@ def open_sieve(
     if index is not None:
         settings = replace(settings, shingling=stored.shingling)
         warn_if_slow(stored, settings.threshold)
-    with closing(PrivateDatabase(settings, on_disk=True)) as memory, writer_of(memory) as writer:
+    with (
+        closing(PrivateDatabase(settings, on_disk=True)) as memory,
+        writer_of(memory, crew) as writer,
+    ):
         yield Sieve(writer, against, feed, crew)

@@ -27,7 +27,7 @@ Entries = Iterable[tuple[str, Text]] | Mapping[str, Text]
 def add(database: Database, entries: Entries, crew: Crew) -> Summary:
     """Add or replace by id. Of two entries with one id, the later stays."""
     added = removed = empty = 0
-    with writer_of(database) as writer:
+    with writer_of(database, crew) as writer:
         sql, items = writer.sql, writer.snapshot.settings.shingling.unit == "item"
         latest = (dict(batch) for batch in batched(_weighed(entries, items)))
         batches = ((list(batch), list(batch.values())) for batch in latest)
@@ -52,7 +52,7 @@ def _weighed(entries: Entries, items: bool) -> Iterator[tuple[tuple[str, bytes],
 
 def add_in_order(database: Database, texts: Iterable[bytes], crew: Crew) -> None:
     """Add texts as a nameless collection with the ids "0", "1" and so on."""
-    with writer_of(database) as writer:
+    with writer_of(database, crew) as writer:
         Update(writer).take(_pieces(texts), crew)
 
 

@@ -28,7 +28,7 @@ def rebuild(database: Database, choices: Choices, crew: Crew) -> None:
             settings = _counted(settings, old, crew)
         with closing(PrivateDatabase(settings, on_disk=True)) as draft:
             draft.stand_in_for(database)
-            with writer_of(draft) as writer:
+            with writer_of(draft, crew) as writer:
                 renumbering = np.full(old.text_count, -1)
                 for numbers, new_numbers in store_texts(
                     writer, used_texts(old), crew, "rebuilding"

@@ -27,7 +27,7 @@ from dedup.store.writer import Writer, writer_of
 def sync(
     database: Database, paths: Sequence[str], reading: Reading, base: Path, crew: Crew
 ) -> Summary:
-    with writer_of(database) as writer:
+    with writer_of(database, crew) as writer:
         roots = Roots(paths, reading, documents.readings(writer.sql), base)
         update = Update(writer)
         pieces = sources.read(

@@ -54,9 +54,9 @@ def table_for(snapshot: Snapshot, min_words: int, crew: Crew) -> Iterator[Table]
                     entries = {Kind.PASSAGES: (keys.values, keys.owners)}
                     buffer.add(buffer.span.stop + keys.size, keys.size, entries)
                     if buffer.full:
-                        buffer = buffer.write(sql)
+                        buffer = buffer.write(sql, crew)
                     crew.progress("matching", keys.size)
-            buffer.write(sql)
+            buffer.write(sql, crew)
         with scratch.snapshot() as own:
             yield Table(min_words, own.look_up, joined(numbers, np.int64))
 

@@ -75,7 +75,7 @@ def _band_again(snapshot: Snapshot, threshold: float, sql: Sql, crew: Crew) -> A
     for count, keys, places in crew.map(keys_of, tasks()):
         buffer.add(buffer.span.stop + count, count, {Kind.BANDS: (keys, places)})
         if buffer.full:
-            buffer = buffer.write(sql)
+            buffer = buffer.write(sql, crew)
         crew.progress("matching", count)
-    buffer.write(sql)
+    buffer.write(sql, crew)
     return joined(numbers, np.uint32)

@@ -4,11 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dedup.ragged import Array, Ragged, groups, joined
-from dedup.store.runs import OFFSET_BITS, OFFSET_MASK, KeyRange, Located, key_ranges, read_range
-
-_FEW_RUNS = 12
-"""A stable sort merges what is sorted already, which beats a vectorised one up to about here."""
+from dedup.ragged import Array, Ragged, groups
+from dedup.store.runs import (
+    OFFSET_BITS,
+    OFFSET_MASK,
+    KeyRange,
+    Located,
+    key_ranges,
+    merged,
+    read_range,
+)
 
 
 class Collisions:
@@ -38,7 +43,4 @@ class Collisions:
             if self._text_bits > OFFSET_BITS:
                 entries = entries >> OFFSET_BITS << self._text_bits | entries & OFFSET_MASK
             widened.append(entries + run.first)
-        merged = joined(widened, np.uint64)
-        if len(parts) > 1:
-            merged.sort(kind="stable" if len(parts) <= _FEW_RUNS else None)
-        return merged
+        return merged(widened)

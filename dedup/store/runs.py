@@ -9,12 +9,14 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import IntEnum
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from dedup.hashes import places_of
+from dedup.parallel import Crew
 from dedup.ragged import Array, distinct, joined, ranges
 from dedup.store import schema
 from dedup.store.faults import DamageError
@@ -27,6 +29,7 @@ MAX_SPAN = OFFSET_MASK
 """The highest offset stays unused, so that it bounds the entries of a key."""
 _PAGE_ENTRIES = 512
 _SLICE_ENTRIES = 1 << 20
+_FEW_PARTS = 12
 _CACHED_ENTRIES = 1 << 25
 
 
@@ -123,6 +126,14 @@ def entries_of(keys: Array, offsets: Array) -> Array:
     return entries
 
 
+def merged(parts: Sequence[Array]) -> Array:
+    """A stable sort merges what is sorted already, and so beats a vectorised one on a few parts."""
+    whole = joined(parts, np.uint64)
+    if len(parts) > 1:
+        whole.sort(kind="stable" if len(parts) <= _FEW_PARTS else None)
+    return whole
+
+
 def offsets_in(entries: Array) -> Array:
     offsets: Array = (entries & OFFSET_MASK).view(np.int64)
     return offsets
@@ -198,6 +209,28 @@ class Hits:
         return joined(places, np.int64), joined(texts, np.int64)
 
 
+def sorted_parts(entries: Array, crew: Crew) -> Iterator[Array]:
+    """Sort in place, in ranges of keys: one can then be written while others are sorted."""
+    parts = [entries]
+    halvings = min(crew.workers.bit_length(), _bits_to_cut(len(entries), _SLICE_ENTRIES))
+    for bit in range(halvings if crew.workers > 1 else 0):
+        parts = [half for both in crew.map(partial(_halves, bit=bit), parts) for half in both]
+    return crew.map(_sorted, parts)
+
+
+def _halves(entries: Array, bit: int) -> list[Array]:
+    """Cut by this bit, counted from the top. They agree in those above it."""
+    lower = int(np.count_nonzero(entries < (entries[:1] >> 63 - bit | 1) << 63 - bit))
+    if lower < len(entries):
+        entries.partition(lower)
+    return [entries[:lower], entries[lower:]]
+
+
+def _sorted(entries: Array) -> Array:
+    entries.sort()
+    return entries
+
+
 def write_run(
     sql: Sql, kind: Kind, span: range, texts: int, entries: int, parts: Iterable[Array]
 ) -> None:
@@ -243,27 +276,30 @@ def due_merges(runs: Sequence[Run], ratio: float) -> Iterator[Sequence[Run]]:
         yield runs[start:]
 
 
-def merge(sql: Sql, runs: Sequence[Run], living: Callable[[range], Array]) -> None:
+def merge(sql: Sql, runs: Sequence[Run], living: Callable[[range], Array], crew: Crew) -> None:
     """Replace neighbouring runs by one without the texts that `living` marks false."""
     span = range(runs[0].first, runs[-1].stop)
     alive = living(span) if any(run.dead for run in runs) else None
     texts = sum(run.texts - run.dead for run in runs)
     entries = sum(run.entries * (run.texts - run.dead) // run.texts for run in runs)
 
-    def parts() -> Iterator[Array]:
+    def read() -> Iterator[list[Array]]:
         # No finer than the new pages, so that each page is written once.
         bits = min(key_ranges(runs)[0].bits, _bits_to_cut(entries, _PAGE_ENTRIES))
         for keys in (KeyRange(prefix, bits) for prefix in range(1 << bits)):
-            shifted = [read_range(sql, run, keys) + (run.first - span.start) for run in runs]
+            parts = [read_range(sql, run, keys) for run in runs]
             for run in runs:
                 if run.page_bits >= bits:  # freeing pages on the way lets the new run reuse them
                     sql.run("DELETE FROM run_pages WHERE number BETWEEN ? AND ?", *keys.pages(run))
-            part = joined(shifted, np.uint64)
-            part.sort(kind="stable")  # which merges sorted stretches
-            yield part if alive is None else part[alive[offsets_in(part)]]
+            yield parts
+
+    def combine(parts: list[Array]) -> Array:
+        shifted = [part + (run.first - span.start) for part, run in zip(parts, runs, strict=True)]
+        part = merged(shifted)
+        return part if alive is None else part[alive[offsets_in(part)]]
 
     if texts:
-        write_run(sql, Kind(runs[0].kind), span, texts, entries, parts())
+        write_run(sql, Kind(runs[0].kind), span, texts, entries, crew.map(combine, read()))
     for run in runs:
         sql.run("DELETE FROM run_pages WHERE number BETWEEN ? AND ?", *KeyRange(0, 0).pages(run))
         sql.run("DELETE FROM runs WHERE number = ?", run.number)

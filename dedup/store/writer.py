@@ -10,6 +10,7 @@ import numpy as np
 from dedup.errors import StoreError
 from dedup.hashes import Numbering
 from dedup.packed import Packed
+from dedup.parallel import Crew
 from dedup.ragged import Array, distinct, joined, slices
 from dedup.store import documents, runs, texts
 from dedup.store.blocks import Blocks
@@ -75,21 +76,22 @@ class RunBuffer:
         self._texts += count
         self.span = range(self.span.start, stop)
 
-    def write(self, sql: Sql) -> "RunBuffer":
+    def write(self, sql: Sql, crew: Crew) -> "RunBuffer":
         """Returns the buffer for the texts that follow."""
         while self._texts and self._entries:
             kind, parts = self._entries.popitem()
             entries = joined(parts, np.uint64)
             parts.clear()
-            entries.sort()
-            runs.write_run(sql, kind, self.span, self._texts, len(entries), [entries])
+            in_order = runs.sorted_parts(entries, crew)
+            runs.write_run(sql, kind, self.span, self._texts, len(entries), in_order)
         return RunBuffer(self.span.stop)
 
 
 class Writer:
     """`number` may run ahead of `store`, so that the work between them can overlap."""
 
-    def __init__(self, database: Database, sql: Sql) -> None:
+    def __init__(self, database: Database, sql: Sql, crew: Crew) -> None:
+        self._crew = crew
         self.sql = sql
         self.snapshot = Snapshot(sql, database.cache)
         self._lasting = database.lasting
@@ -166,7 +168,7 @@ class Writer:
     def _write_runs(self) -> None:
         if self._buffer.span:
             stop = self._buffer.span.stop
-            self._buffer = self._buffer.write(self.sql)
+            self._buffer = self._buffer.write(self.sql, self._crew)
             self.sql.run("UPDATE state SET next_text = ?", stop)
             self._recent = self._recent.onwards(stop)
 
@@ -176,7 +178,7 @@ class Writer:
                 if sum(run.entries for run in due) > COMMIT_ENTRIES // 8:
                     commit(self.sql)  # a merge that is cut short must not take new texts with it
                 with self._leaving_freed_pages(not any(run.dead for run in due)):
-                    runs.merge(self.sql, due, self._living)
+                    runs.merge(self.sql, due, self._living, self._crew)
 
     @contextmanager
     def _leaving_freed_pages(self, harmless: bool) -> Iterator[None]:
@@ -210,10 +212,10 @@ class Writer:
 
 
 @contextmanager
-def writer_of(database: Database) -> Iterator[Writer]:
+def writer_of(database: Database, crew: Crew | None = None) -> Iterator[Writer]:
     with database.writing() as sql:
         documents.unstage(sql)  # whatever an interrupted run left
-        writer = Writer(database, sql)
+        writer = Writer(database, sql, crew or Crew())
         yield writer
         writer.finish()
 

@@ -17,7 +17,7 @@ def test_buckets_span_runs_up_to_the_highest_text_number():
         for first, some in zip(firsts, keys, strict=True):
             buffer = RunBuffer(first)
             buffer.add(first + 3, 3, {runs.Kind.BANDS: (np.array(some, np.uint64), np.arange(3))})
-            buffer.write(sql)
+            buffer.write(sql, Crew())
         buckets = buckets_in(Snapshot(sql, database.cache).located(runs.Kind.BANDS), Crew())
     found = [buckets.row(at).tolist() for at in range(buckets.size)]
     assert found == [[0, (1 << 24) + 1, (1 << 32) - 1], [1, (1 << 32) - 2]]

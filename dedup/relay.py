@@ -6,7 +6,7 @@ from itertools import chain, islice
 from queue import SimpleQueue
 from typing import Any, Generic, TypeVar
 
-from dedup.parallel import Crew, quick_switching
+from dedup.parallel import Crew
 
 Item = TypeVar("Item")
 
@@ -31,14 +31,13 @@ def relay(
         consume(chain(head, items), crew)
         return
     consumer = _Consumer(consume, crew)
-    with quick_switching():
-        try:
-            consumer.start()
-            for item in chain(head, items):
-                consumer.give(item)
-            consumer.finish()
-        finally:
-            consumer.abandon()
+    try:
+        consumer.start()
+        for item in chain(head, items):
+            consumer.give(item)
+        consumer.finish()
+    finally:
+        consumer.abandon()
 
 
 class _Consumer(threading.Thread, Generic[Item]):

@@ -1,4 +1,3 @@
-import sys
 import threading
 from itertools import count
 
@@ -11,7 +10,7 @@ from dedup.relay import relay
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize("size", [0, 1, 50])
 def test_all_arrives_in_order_and_the_caller_keeps_its_thread(workers, size):
-    threads, got, usual = set(), [], sys.getswitchinterval()
+    threads, got = set(), []
 
     def supply():
         for item in range(size):
@@ -29,7 +28,6 @@ def test_all_arrives_in_order_and_the_caller_keeps_its_thread(workers, size):
     )
     assert got == list(range(size))
     assert threads <= {threading.get_ident()}
-    assert sys.getswitchinterval() == usual
 
 
 def test_a_failed_supply_is_not_taken_for_a_finished_one():

@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+from contextlib import suppress
 from typing import IO, TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 from dedup.sources import compression
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 HEAD_BYTES = 8192
 _BUFFER_BYTES = 1 << 18
+_PIPE_BYTES = 1 << 20
 _CHUNK_BYTES = 1 << 22
 _MOST_LAYERS = 3
 """Servers compress what is compressed already, but a file can also unpack to itself."""
@@ -47,11 +49,21 @@ def open_pipe(path: str) -> Content:
         raise ReadError("unreadable", "Standard input is closed: pipe the text into it.")
     else:
         pipe = sys.stdin.buffer
+    _widen(pipe)
     head = pipe.read(HEAD_BYTES)
     if not head and path != STDIN:
         pipe.close()
         raise ReadError("unreadable", "Nothing was written to the pipe: start its writer first.")
     return unpacked(put_back(head, pipe, close=path != STDIN))
+
+
+def _widen(pipe: BinaryIO) -> None:
+    """A pipe of the usual 64 KB stops its writer whenever this thread does anything but read."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError):  # it may be no pipe at all
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
 
 
 def checked(member: IO[bytes], kind: str) -> "io.BufferedReader[Any]":

@@ -11,6 +11,8 @@ try:
 except ImportError:
     _COMPILED = False
 
+KEY_BITS = 40
+"""Of the hash by which a text is looked up: a band's, a passage's or its own."""
 _GROWTH = 8
 _FEW = 1 << 16
 """So many hashes stay in the processor's cache, where guessing gains nothing."""

@@ -11,6 +11,7 @@ from dedup.settings import check_count
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+Other = TypeVar("Other")
 
 Progress = Callable[[str, int], None]
 """Called with a stage's name and how many more documents or pairs it has handled."""
@@ -65,3 +66,11 @@ class Crew(NamedTuple):
 
     def map(self, work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
         return ordered_map(work, tasks, self.workers)
+
+    def both(self, here: Callable[[], Result], beside: Callable[[], Other]) -> tuple[Result, Other]:
+        """Call one on this thread, and meanwhile the other."""
+        if self.workers == 1:
+            return here(), beside()
+        with ThreadPoolExecutor(1, thread_name_prefix="dedup") as pool:
+            other = pool.submit(beside)
+            return here(), other.result()

@@ -4,7 +4,7 @@ from itertools import count, islice
 
 import pytest
 
-from dedup.parallel import ordered_map, usable_cores
+from dedup.parallel import Crew, ordered_map, usable_cores
 
 
 @pytest.mark.parametrize("workers", [1, 2, 5])
@@ -67,3 +67,12 @@ def test_usable_cores_respect_affinity_where_there_is_one(monkeypatch):
     assert usable_cores() == 3
     monkeypatch.delattr(os, "sched_getaffinity")
     assert usable_cores() == 64
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_both_calls_answer_and_either_may_fail(workers):
+    here, beside = Crew(workers).both(threading.get_ident, threading.get_ident)
+    assert (here, beside == here) == (threading.get_ident(), workers == 1)
+    for calls in ((list, lambda: 1 / 0), (lambda: 1 / 0, list)):
+        with pytest.raises(ZeroDivisionError):
+            Crew(workers).both(*calls)

@@ -81,9 +81,7 @@ def publish_text(text: str, final: Path) -> None:
 def conclude(folder: Path, listed: manifest.Manifest) -> None:
     """Switch to a new set of shards, and only then delete the rest."""
     with _writable(folder):
-        _flush(folder)
         manifest.write(folder, listed)
-        _flush(folder)
     _clear(folder, set(listed.shards))
 
 
@@ -95,15 +93,6 @@ def _clear(folder: Path, keep: Collection[str]) -> None:
                     shutil.rmtree(path)
                 else:
                     path.unlink()
-
-
-def _flush(folder: Path) -> None:
-    with suppress(OSError):  # not every system can open a folder
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
 
 
 def _is_own(name: str) -> bool:

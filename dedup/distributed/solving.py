@@ -150,5 +150,5 @@ def _solve(
     *found: Ragged,
 ) -> Solved:
     snapshot, buckets = open_shards(files, {}), distinct_buckets(found)
-    ranking = rank(snapshot, *snapshot.documents_with(distinct(buckets.values)), order)
+    ranking = rank(snapshot, *snapshot.documents_with(distinct(buckets.values)), order, Crew())
     return solve(Linker(snapshot, ranking, buckets, threshold, Crew()))

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from dedup.hashes import Seen
+from dedup.hashes import KEY_BITS, Seen
 from dedup.parallel import Crew
 from dedup.ragged import Array, Ragged, joined, slices
 from dedup.search.routes import bands_serve
@@ -14,7 +14,7 @@ from dedup.sketch.scurve import LOWEST_BANDED_THRESHOLD, choose_banding
 from dedup.sketch.signatures import sketch
 from dedup.store.collisions import Collisions
 from dedup.store.database import PrivateDatabase
-from dedup.store.runs import KEY_BITS, KeyRange, Kind, Located
+from dedup.store.runs import KeyRange, Kind, Located
 from dedup.store.snapshot import Snapshot
 from dedup.store.sql import Sql
 from dedup.store.texts import Fetched

@@ -38,8 +38,13 @@ class Linker:
 
     @classmethod
     def of_all(cls, snapshot: Snapshot, threshold: float, order: KeepOrder, crew: Crew) -> "Linker":
-        buckets = find_buckets(snapshot, threshold, crew)
-        ranking = rank(snapshot, *involved(snapshot, buckets.values), order)
+        buckets, owners = crew.both(
+            lambda: find_buckets(snapshot, threshold, crew),
+            lambda: list(snapshot.documents_by_text()),
+        )
+        documents, texts = involved(owners, buckets.values, snapshot.text_count)
+        del owners
+        ranking = rank(snapshot, documents, texts, order, crew)
         return cls(snapshot, ranking, buckets, threshold, crew)
 
     def __init__(

@@ -1,11 +1,12 @@
 """The documents that may have a duplicate, and their texts, in keep order."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 import numpy as np
 
+from dedup.parallel import Crew
 from dedup.ragged import (
     Array,
     Ragged,
@@ -51,10 +52,10 @@ class Labels:
         return ids[which].tolist(), names[owners[which]].tolist()
 
 
-def rank(snapshot: Snapshot, numbers: Array, owned: Array, order: KeepOrder) -> Ranking:
+def rank(snapshot: Snapshot, numbers: Array, owned: Array, order: KeepOrder, crew: Crew) -> Ranking:
     """Rank these documents and the texts that they have."""
     texts, text_of = renumbered(owned)
-    columns = _columns(snapshot, texts)
+    columns = _columns(snapshot, texts, crew)
     if snapshot.has_copies:  # They share all their buckets, so one can stand for all.
         text_of = stored.first_copies(columns["digest"])[text_of]
     names = {LIBRARY: "", **snapshot.source_names()}
@@ -92,12 +93,14 @@ def rank(snapshot: Snapshot, numbers: Array, owned: Array, order: KeepOrder) -> 
     )
 
 
-def involved(snapshot: Snapshot, in_buckets: Array) -> tuple[Array, Array]:
-    """The documents whose text is in a bucket or in another document, and their texts."""
-    wanted = np.zeros(snapshot.text_count, bool)
+def involved(
+    owners: Iterable[tuple[Array, Array]], in_buckets: Array, count: int
+) -> tuple[Array, Array]:
+    """Of `documents_by_text`, those whose text is in a bucket or in another document."""
+    wanted = np.zeros(count, bool)
     wanted[in_buckets] = True
     numbers, texts = [], []
-    for documents, owned in snapshot.documents_by_text():
+    for documents, owned in owners:
         ordered = np.sort(owned)
         wanted[ordered[~firsts(ordered)]] = True
         kept = wanted[owned]
@@ -106,16 +109,19 @@ def involved(snapshot: Snapshot, in_buckets: Array) -> tuple[Array, Array]:
     return joined(numbers, np.int64), joined(texts, np.int64)
 
 
-def _columns(snapshot: Snapshot, texts: Array) -> dict[str, Array]:
+def _columns(snapshot: Snapshot, texts: Array, crew: Crew) -> dict[str, Array]:
     names = ["shingles", "characters", "signature", *(["digest"] if snapshot.has_copies else [])]
     columns = {name: np.empty(len(texts), stored.RECORD[name]) for name in names}
     places = np.empty(len(texts), [(name, stored.RECORD[name]) for name in stored.PLACE])
-    for start in range(0, len(texts), stored.RECORDS_AT_ONCE):
+
+    def fill(start: int) -> None:
         part = slice(start, start + stored.RECORDS_AT_ONCE)
         records = snapshot.records(texts[part])
         for name, column in columns.items():
             column[part] = records[name]
         places[part] = records[stored.PLACE]
+
+    list(crew.map(fill, range(0, len(texts), stored.RECORDS_AT_ONCE)))
     return {**columns, "places": places}
 
 

@@ -8,9 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dedup.hashes import KEY_BITS
 from dedup.ragged import Array, Ragged, distinct, firsts, ranges
 from dedup.sketch.kernels import kernels
-from dedup.sketch.kernels.reference import GOLDEN, KEY_BITS, mix64
+from dedup.sketch.kernels.reference import GOLDEN, mix64
 
 _LONGEST_PHRASE = 12
 _ROW_BITS = 64 - KEY_BITS

@@ -100,7 +100,7 @@ class PrivateDatabase(Database):
         )
         engine = create_engine("sqlite://", creator=lambda: driver, poolclass=StaticPool)
         self._sql = Sql(engine.connect())
-        self._finish = weakref.finalize(self, _close_private, self._sql)
+        self._finish = weakref.finalize(self, self._sql.close)
         with self.writing() as sql:
             sql.spool = Spool() if on_disk else None
             schema.create(sql.connection, settings)
@@ -339,13 +339,6 @@ def _start_log(sql: Sql) -> bool:
                 time.sleep(0.002)
     finally:
         sql.rows(f"PRAGMA busy_timeout = {int(_READER_WAIT * 1000)}")
-
-
-def _close_private(sql: Sql) -> None:
-    sql.connection.close()
-    sql.driver.close()
-    if sql.spool:
-        sql.spool.close()
 
 
 def _let_go(idle: list[Sql], engine: Engine) -> None:

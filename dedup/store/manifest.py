@@ -4,7 +4,6 @@ import json
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from dedup.errors import StoreError
 from dedup.settings import Reading
@@ -19,8 +18,6 @@ class Manifest:
     shards: list[str]
     """File names in the folder; at least one. A shard never changes once it is listed."""
     roots: dict[str, Reading] = field(default_factory=dict)
-    build: dict[str, Any] = field(default_factory=dict)
-    """What the next run needs to know to reuse shards."""
 
 
 def read(folder: Path, shown: str) -> Manifest | None:
@@ -32,7 +29,7 @@ def read(folder: Path, shown: str) -> Manifest | None:
                 f"The index {shown} has format {version}, and this dedup reads format {FORMAT}: "
                 "upgrade dedup."
             )
-        manifest = Manifest(list(stored["shards"]), dict(stored["roots"]), dict(stored["build"]))
+        manifest = Manifest(list(stored["shards"]), dict(stored["roots"]))
         if not manifest.shards or any(os.path.basename(n) != n for n in manifest.shards):
             raise ValueError
     except FileNotFoundError:

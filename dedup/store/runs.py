@@ -15,14 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dedup.hashes import places_of
+from dedup.hashes import KEY_BITS, places_of
 from dedup.parallel import Crew
 from dedup.ragged import Array, distinct, joined, ranges
 from dedup.store import schema
 from dedup.store.faults import DamageError
 from dedup.store.sql import Sql
 
-KEY_BITS = 40
 OFFSET_BITS = 24
 OFFSET_MASK = (1 << OFFSET_BITS) - 1
 MAX_SPAN = OFFSET_MASK

@@ -72,6 +72,14 @@ class Sql:
                     self.driver.execute(statement, [storable(cell) for cell in some])
             start, left = start + count * width, left - count
 
+    def close(self) -> None:
+        """Waits for the statement of a thread that is working ahead."""
+        with self._turn:
+            self.connection.close()
+            self.driver.close()
+        if self.spool:
+            self.spool.close()
+
 
 def as_json(numbers: Array | Sequence[int]) -> str:
     return encode(numbers.tolist() if isinstance(numbers, np.ndarray) else list(numbers)).decode()

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dedup.errors import StoreError
-from dedup.hashes import Numbering
+from dedup.hashes import KEY_BITS, Numbering
 from dedup.packed import Packed
 from dedup.parallel import Crew
 from dedup.ragged import Array, distinct, joined, slices
 from dedup.store import documents, runs, texts
 from dedup.store.blocks import Blocks
 from dedup.store.database import Database, commit
-from dedup.store.runs import KEY_BITS, Kind
+from dedup.store.runs import Kind
 from dedup.store.snapshot import Snapshot
 from dedup.store.sql import Sql
 

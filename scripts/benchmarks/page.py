@@ -7,7 +7,7 @@ from math import isnan, nan, sqrt
 from pathlib import Path
 
 from .running import Results
-from .sections import CHARACTER_CASES, SAMPLE, WHOLE
+from .sections import CHARACTER_CASES, SAMPLE, WHOLE, WORKER_CASES
 
 RACES = {SAMPLE: 4, WHOLE: 7, "docs.jsonl": 2, "docs": 2}
 BOUNDS = {"at least": operator.ge, "at most": operator.le, "under": operator.lt}
@@ -61,12 +61,9 @@ def figures(results: Results) -> Iterator[tuple[str, float, str, float]]:
     yield "`dedup query`: time over that of the bare imports", start, "at most", 1.5
     heavy = get("startup", "help", "heavy_modules")
     yield "`--help`: how many of NumPy and SQLAlchemy it loads", heavy, "at most", 0
-    yield (
-        "2 workers: speed over that of 1",
-        get("workers", "1") / get("workers", "2"),
-        "at least",
-        1.5,
-    )
+    for case in WORKER_CASES:
+        gain = get("workers", f"{case}, 1") / get("workers", f"{case}, 2")
+        yield f"{case}: speed of 2 workers over that of 1", gain, "at least", 1.5
     growth = get("adds", "dedup", "last_ms") / get("adds", "dedup", "first_ms")
     yield "Single `add`: time of the last tenth over the first", growth, "at most", 1.2
     after = get("adds", "dedup", "single_query_ms") / get("adds", "dedup", "bulk_query_ms")

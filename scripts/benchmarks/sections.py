@@ -165,7 +165,7 @@ def query(bench: Bench) -> None:
     with bench.scratch() as scratch, sample.open("rb") as lines:
         asked = scratch / "queries.jsonl"
         asked.write_bytes(b"".join(islice(lines, 0, None, max(1, lines_in(sample) // QUERIES))))
-        for workload in (SAMPLE, WHOLE) if "dedup" in bench.tools else ():
+        for workload in (SAMPLE, WHOLE) * bench.rounds if "dedup" in bench.tools else ():
             bench.probe("query", workload, "query", bench.index(workload), asked)
         if "datasketch" in bench.tools:
             command = bench.peer("datasketch", sample, "--query", asked)
@@ -184,10 +184,18 @@ def startup(bench: Bench) -> None:
     bench.probe("startup", "help", "help_imports")
 
 
+WORKER_CASES = {
+    f"`scan {SAMPLE}`": (SAMPLE,),
+    f"`scan {WHOLE}`": (WHOLE,),
+    f"`scan {SAMPLE} --unit char`": (SAMPLE, "--unit", "char"),
+}
+
+
 def workers(bench: Bench) -> None:
-    warm(bench.folder / SAMPLE)
-    for count in ("1", "2") * bench.rounds:
-        bench.run("workers", count, bench.scan(SAMPLE, "--workers", count))
+    for case, arguments in WORKER_CASES.items():
+        warm(bench.folder / arguments[0])
+        for count in ("1", "2") * bench.rounds:
+            bench.run("workers", f"{case}, {count}", bench.scan(*arguments, "--workers", count))
 
 
 def adds(bench: Bench) -> None:
@@ -196,7 +204,8 @@ def adds(bench: Bench) -> None:
 
 
 def stages(bench: Bench) -> None:
-    for workload in (SAMPLE, "docs.jsonl", "docs") * bench.rounds:
+    for workload in (SAMPLE, WHOLE, "docs.jsonl", "docs") * bench.rounds:
+        warm(bench.folder / workload)
         bench.probe("stages", workload, "stages", bench.folder / workload)
 
 
@@ -245,8 +254,8 @@ SECTIONS = {
     "size": (size, {WHOLE}),
     "query": (query, {SAMPLE, WHOLE}),
     "startup": (startup, {SAMPLE}),
-    "workers": (workers, {SAMPLE}),
+    "workers": (workers, {SAMPLE, WHOLE}),
     "adds": (adds, {SAMPLE}),
-    "stages": (stages, {SAMPLE, "docs.jsonl", "docs"}),
+    "stages": (stages, {SAMPLE, WHOLE, "docs.jsonl", "docs"}),
     "full": (full, set()),
 }

@@ -11,7 +11,7 @@ import dedup
 from dedup import Match, Pair
 from dedup.store.schema import FORMAT
 from tests import brute
-from tests.fixtures.make_index import FERRY
+from tests.fixtures.make_index import FERRY, VARIANTS
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 FIRST, LATE, TICKETS = "docs/ferry.txt", "docs/ferry-late.txt", "docs/tickets.jsonl"
@@ -63,6 +63,26 @@ def test_it_can_still_be_changed(index):
     assert (index.info().distinct, index.check()) == (63, [])
     index.rebuild(threshold=0.9)
     assert [match.id for match in index.query(FERRY)] == ["again", "copy", FIRST]
+
+
+@pytest.mark.parametrize(
+    ("variant", "similarity"), [("stems", 15 / 17), ("characters", None), ("items", 3 / 4)]
+)
+def test_every_setting_keeps_its_hashes(tmp_path, variant, similarity):
+    settings, documents = VARIANTS[variant]
+    similarity = similarity or dedup.compare(documents["a"], documents["b"], unit="char").similarity
+    with dedup.Index(unpacked(f"1-{variant}", tmp_path), create=False, **settings) as index:
+        assert index.check() == []
+        assert list(index.pairs()) == [Pair("a", None, "b", None, similarity)]
+        if settings.get("passages"):
+            assert [each.id for each in index.passages(FERRY)] == ["a", "b"]
+
+
+def test_a_sharded_index_opens(tmp_path):
+    unpacked(1, tmp_path)
+    (tmp_path / "manifest.json").write_text('{"dedup": 1, "shards": ["old.db"], "roots": {}}')
+    with dedup.Index(tmp_path) as index:
+        assert [match.id for match in index.query("明天下午我们一起去图书馆看书")] == ["t1", "t1~2"]
 
 
 def test_the_tables_change_only_with_the_format_number(tmp_path):

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dedup.hashes import KEY_BITS
 from dedup.packed import PADDING
 from dedup.ragged import Array, Ragged, joined, offsets_of, pack, ranges, slices
 from dedup.sketch.words import decode, encode, words
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-KEY_BITS = 40
 _SPACE = ord(" ")
 _IDS_AT_ONCE = 1 << 16
 

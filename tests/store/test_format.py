@@ -11,7 +11,7 @@ import dedup
 from dedup import Match, Pair
 from dedup.store.schema import FORMAT
 from tests import brute
-from tests.fixtures.make_index import FERRY, VARIANTS
+from tests.fixtures.make_index import FERRY, HEADER, VARIANTS
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 FIRST, LATE, TICKETS = "docs/ferry.txt", "docs/ferry-late.txt", "docs/tickets.jsonl"
@@ -83,6 +83,13 @@ def test_a_sharded_index_opens(tmp_path):
     (tmp_path / "manifest.json").write_text('{"dedup": 1, "shards": ["old.db"], "roots": {}}')
     with dedup.Index(tmp_path) as index:
         assert [match.id for match in index.query("明天下午我们一起去图书馆看书")] == ["t1", "t1~2"]
+
+
+def test_a_bloom_filter_keeps_its_bits_and_settings():
+    bloom = dedup.Bloom(FIXTURES / "format-1.bloom")
+    seen = bloom.check(f"{HEADER}\n{FERRY.replace('sail', 'sails')}")
+    assert (seen.seen, seen.shingles) == (15, 15)
+    assert bloom.check("nothing of this was indexed").seen == 0
 
 
 def test_the_tables_change_only_with_the_format_number(tmp_path):

@@ -16,9 +16,11 @@ from dedup.results import (
     Overlap,
     Pair,
     Passage,
+    Profile,
     Recommendation,
     Reported,
     Seen,
+    SharedLine,
     Skipped,
     Summary,
 )
@@ -32,7 +34,7 @@ if TYPE_CHECKING:
     from dedup.filtering import Verdict, filter
     from dedup.functions import compare, minhash, scan
     from dedup.index import Index
-    from dedup.profiling import Profile, SharedLine, profile
+    from dedup.profiling import profile
 
 __version__ = VERSION
 __all__ = [
@@ -81,9 +83,7 @@ _HOMES = {
     "scurve": "experiments.curves",
     "Index": "index",
     "Bloom": "bloom",
-    "Profile": "profiling",
     "profile": "profiling",
-    "SharedLine": "profiling",
     "diff": "diffing",
     "filter": "filtering",
     "Verdict": "filtering",

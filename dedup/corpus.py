@@ -11,7 +11,7 @@ from dedup.errors import UsageError
 from dedup.indexing.batches import Text, as_bytes
 from dedup.indexing.lookup import text_of
 from dedup.parallel import Crew
-from dedup.passages.finding import Query, Rule, find_passages
+from dedup.passages.finding import MAX_DOCUMENTS, Query, Rule, find_passages
 from dedup.results import (
     Answer,
     Cluster,
@@ -84,7 +84,7 @@ class Corpus:
         *,
         containment: float = 0,
         min_words: int | None = None,
-        max_documents: int | None = None,
+        max_documents: int = MAX_DOCUMENTS,
         report: PathLike | None = None,
     ) -> list[Overlap]:
         """The documents that share passages with a text, those that cover most of it first."""
@@ -96,7 +96,7 @@ class Corpus:
         *paths: PathLike,
         containment: float = 0,
         min_words: int | None = None,
-        max_documents: int | None = None,
+        max_documents: int = MAX_DOCUMENTS,
         report: PathLike | None = None,
         **reading: Unpack[Reading],
     ) -> Iterator[Overlap]:
@@ -198,7 +198,10 @@ class Corpus:
             return export(snapshot, self._base, os.fspath(folder), rule, listed, self._crew)
 
     def text(self, id: str, *, source: PathLike | None = None) -> str:
-        """The stored text of a document. That of a set of items is a JSON list."""
+        """The stored text of a document. That of a set of items is a JSON list.
+
+        `source` settles an id that several sources have; "" stands for the added documents.
+        """
         with self._database.snapshot() as snapshot:
             return decode(text_of(snapshot, id, source, self._base))
 
@@ -213,6 +216,7 @@ class Corpus:
             return recommend(snapshot, items, neighbours)[:top]
 
     def info(self) -> Info:
+        """The index's counts and settings."""
         with self._database.snapshot() as snapshot:
             settings = snapshot.settings
             return Info(
@@ -285,6 +289,14 @@ def parts_of(index: Corpus) -> Parts:
 
 def settings_of(index: Corpus) -> Settings:
     return index._settings()
+
+
+def has_source(index: Corpus, file: str) -> bool:
+    base = index._base
+    # A source that was reached through a link is named after the link.
+    names = {sources.source_name(file, base), Path(os.path.relpath(file, base)).as_posix()}
+    with index._database.snapshot() as snapshot:
+        return any(source.name in names for source in snapshot.sources())
 
 
 def _threshold(settings: Settings, asked: float | None) -> float:

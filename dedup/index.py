@@ -124,6 +124,7 @@ class Index(Corpus):
         return index
 
     def close(self) -> None:
+        """Release the file. Leaving a `with` block does this too."""
         self._database.close()
 
     def __enter__(self) -> Self:

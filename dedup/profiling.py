@@ -3,7 +3,6 @@
 import os
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, Unpack
 
@@ -17,8 +16,8 @@ from dedup.indexing.batches import batched_pieces, texts_of
 from dedup.indexing.choices import Choices
 from dedup.parallel import Crew, Progress
 from dedup.ragged import Array, find
-from dedup.results import Skipped
-from dedup.settings import Reading, Shingling, Unit, check_count
+from dedup.results import Profile, SharedLine, Skipped
+from dedup.settings import DEFAULT_LINES, Reading, Shingling, Unit, check_count
 from dedup.sketch.cardinality import DistinctCounter
 from dedup.sketch.kernels import kernels
 from dedup.sketch.lines import distinct_lines, line_hashes, split_lines
@@ -26,7 +25,6 @@ from dedup.sketch.lossy import LossyCounter
 from dedup.sketch.shingles import shingle_hashes
 from dedup.sketch.words import decode
 
-_DEFAULT_TOP = 20
 _MOST_LINES = 10_000
 _LINE_CHARACTERS = 500
 _WIDTH = 1 << 18
@@ -36,41 +34,9 @@ _PERCENTILES = (0, 10, 25, 50, 75, 90, 99, 100)
 _SKIPS_NAMED = 5
 
 
-@dataclass(frozen=True, slots=True)
-class SharedLine:
-    """From `documents` to `documents + error` documents have this line."""
-
-    line: str
-    """One of its spellings. After 500 characters it is cut, and ends in an ellipsis."""
-    documents: int
-    error: int
-
-
-@dataclass(frozen=True, slots=True)
-class Profile:
-    """What `profile` found."""
-
-    documents: int
-    empty: int
-    skipped: int
-    shingles: int
-    """Each counted once per document."""
-    distinct_shingles: int
-    """An estimate, with a standard error of 0.4%."""
-    unit: Unit
-    lengths: tuple[tuple[int, int], ...]
-    """Percentiles from 0 to 100, each with a length in units. Over 4,096, up to 0.05% low."""
-    lines: tuple[SharedLine, ...]
-
-    @property
-    def redundancy(self) -> float:
-        """The share of the shingles that an earlier document had too."""
-        return 1 - self.distinct_shingles / self.shingles if self.shingles else 0.0
-
-
 def profile(
     *paths: str | os.PathLike[str],
-    top: int | None = None,
+    top: int = DEFAULT_LINES,
     unit: Unit | None = None,
     k: int | None = None,
     stem: str | None = None,
@@ -79,7 +45,6 @@ def profile(
     **reading: Unpack[Reading],
 ) -> Profile:
     """Describe the documents under these paths, with the `top` lines that the most share."""
-    top = _DEFAULT_TOP if top is None else top
     check_count("top", top, _MOST_LINES)
     shingling = Choices(unit=unit, k=k, stem=stem).for_new_index().shingling
     crew, roots = Crew.of(workers, progress), [(path, reading) for path in as_paths(paths)]

@@ -25,7 +25,7 @@ class Answer:
     query: str
     query_source: str
     matches: tuple[Match, ...]
-    text: str = field(default="", repr=False)
+    query_text: str = field(default="", repr=False)
     """The query as it was read. That of a set of items is a JSON list."""
 
 
@@ -52,7 +52,7 @@ class Overlap:
     """The share of the query's words that lie in the passages."""
     similarity: float
     passages: tuple[Passage, ...]
-    text: str = field(default="", repr=False)
+    query_text: str = field(default="", repr=False)
     """The query as it was read."""
 
 
@@ -195,3 +195,35 @@ class Seen:
     """0 for a document without shingles."""
     seen: int
     shingles: int
+
+
+@dataclass(frozen=True, slots=True)
+class SharedLine:
+    """From `documents` to `documents + error` documents have this line."""
+
+    line: str
+    """One of its spellings. After 500 characters it is cut, and ends in an ellipsis."""
+    documents: int
+    error: int
+
+
+@dataclass(frozen=True, slots=True)
+class Profile:
+    """What `profile` found."""
+
+    documents: int
+    empty: int
+    skipped: int
+    shingles: int
+    """Each counted once per document."""
+    distinct_shingles: int
+    """An estimate, with a standard error of 0.4%."""
+    unit: Unit
+    lengths: tuple[tuple[int, int], ...]
+    """Percentiles from 0 to 100, each with a length in units. Over 4,096, up to 0.05% low."""
+    lines: tuple[SharedLine, ...]
+
+    @property
+    def redundancy(self) -> float:
+        """The share of the shingles that an earlier document had too."""
+        return 1 - self.distinct_shingles / self.shingles if self.shingles else 0.0

@@ -16,6 +16,8 @@ DEFAULT_THRESHOLD = 0.7
 DEFAULT_K: dict[str, int] = {"word": 3, "char": 5, "item": 1}
 DEFAULT_MIN_WORDS = 10
 DEFAULT_BOILERPLATE = 0.01
+DEFAULT_LINES = 20
+"""Listed in a profile."""
 LARGE_CLUSTER = 100
 """From this size on, users are asked whether boilerplate made a cluster."""
 MAX_K = 256
@@ -81,6 +83,8 @@ class Shingling:
     @classmethod
     def of(cls, unit: Unit | None, k: int | None, stem: str | None) -> "Shingling":
         """Fill in the defaults, of which `k` depends on the unit."""
+        if not isinstance(stem, str | None):
+            raise UsageError(f'stem must name a language, such as "english", not {stem!r}.')
         unit = unit or "word"
         language = stem.lower() if stem and stem.lower() != "none" else None
         return cls(unit, DEFAULT_K.get(unit, 1) if k is None else k, language)

@@ -1,4 +1,6 @@
+import inspect
 import re
+from dataclasses import fields, is_dataclass
 from importlib import import_module
 from pathlib import Path
 from pkgutil import iter_modules
@@ -6,7 +8,7 @@ from pkgutil import iter_modules
 import pytest
 
 import dedup
-from dedup.cli import commands
+from dedup import output
 from dedup.cli.app import application
 from dedup.cli.status import Status
 from dedup.output import views
@@ -14,6 +16,8 @@ from tests.commands import every_command
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+LIBRARY = (ROOT / "docs" / "library.md").read_text(encoding="utf-8")
+PUBLIC = {name: getattr(dedup, name) for name in dedup.__all__}
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 COMMANDS = every_command(application())
 each_command = pytest.mark.parametrize("name", COMMANDS)
@@ -32,6 +36,13 @@ def flags(command):
         for flag in (*each.opts, *each.secondary_opts)
         if flag.startswith("-")
     }
+
+
+def written(name, call):
+    """A signature without its annotations and its defaults of None."""
+    parameters = inspect.signature(call).parameters.values()
+    bare = [each.replace(annotation=each.empty) for each in parameters if each.name != "self"]
+    return name + str(inspect.Signature(bare)).replace("=None", "").replace("'", '"')
 
 
 def flags_in_tables(text):
@@ -66,13 +77,7 @@ def test_help_explains_every_parameter_and_has_an_example(name):
 
 
 def test_the_columns_of_every_result_are_in_the_reference():
-    homes = [
-        views,
-        *(
-            import_module(f"{commands.__name__}.{each.name}")
-            for each in iter_modules(commands.__path__)
-        ),
-    ]
+    homes = [import_module(f"dedup.output.{each.name}") for each in iter_modules(output.__path__)]
     results = [
         each for home in homes for each in vars(home).values() if isinstance(each, views.View)
     ]
@@ -93,8 +98,24 @@ def test_the_reference_has_the_commands_in_the_order_of_help():
 
 
 def test_every_public_name_is_in_the_library_page():
-    page = (ROOT / "docs" / "library.md").read_text(encoding="utf-8")
-    assert [name for name in dedup.__all__ if not re.search(rf"`{name}[`(]", page)] == []
+    assert [name for name in dedup.__all__ if not re.search(rf"`{name}[`(]", LIBRARY)] == []
+
+
+def test_the_library_page_has_every_call_with_its_parameters_and_defaults():
+    calls = {name: each for name, each in PUBLIC.items() if inspect.isfunction(each)}
+    signatures = [written(name, each) for name, each in calls.items()]
+    for kind in (dedup.Index, dedup.Bloom):
+        signatures.append(written(kind.__name__, kind))
+        methods = inspect.getmembers(kind, inspect.isroutine)
+        signatures += [written(name, each) for name, each in methods if not name.startswith("_")]
+    assert [each for each in signatures if f"{each}`" not in LIBRARY] == []
+
+
+def test_the_library_page_has_the_fields_of_every_result_in_order():
+    for name, result in PUBLIC.items():
+        if is_dataclass(result):
+            listed = ", ".join(field.name for field in fields(result))
+            assert f"| `{name}` | `{listed}`" in LIBRARY
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -53,6 +53,7 @@ def test_settings_are_stored_and_others_are_refused(tmp_path):
         {"k": 0},
         {"unit": "line"},
         {"stem": "klingon"},
+        {"stem": True},
         {"bands": 20},
         {"workers": 0},
     ],
@@ -70,6 +71,17 @@ def test_the_sample_gives_what_its_readme_says():
         assert len(list(index.pairs())) == 15
         [answer] = index.query_paths(CORPORA / "query.txt")
     assert [round(match.similarity, 2) for match in answer.matches] == [0.87, 0.82, 0.78]
+
+
+def test_the_empty_source_is_that_of_the_added_documents():
+    tickets = CORPORA / "sample" / "support" / "tickets.jsonl"
+    with dedup.Index() as index:
+        index.sync(tickets)
+        ticket = next(index.query_paths(tickets))
+        index.add({ticket.query: "red fox"})
+        assert index.text(ticket.query, source="") == "red fox"
+        assert index.remove([ticket.query, "unknown"], source="") == 1
+        assert index.text(ticket.query) == ticket.query_text
 
 
 def test_every_public_name_exists_and_every_error_is_a_dedup_error():

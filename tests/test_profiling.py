@@ -6,8 +6,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from dedup import DedupWarning, SourceError, profiling
-from dedup.profiling import SharedLine, profile
+from dedup import DedupWarning, SharedLine, SourceError, profile, profiling
 
 
 @pytest.fixture

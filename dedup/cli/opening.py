@@ -1,9 +1,8 @@
-"""Opening what a command works with: an index that it only reads, and a cluster."""
+"""Opening what a command works with: an index, and a Dask cluster."""
 
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from pathlib import Path
 from typing import Any
 
 import dedup
@@ -23,24 +22,44 @@ def client_of(scheduler: str | None, workers: int | None) -> AbstractContextMana
 
 
 @contextmanager
+def open_index(
+    path: str,
+    console: Console,
+    *,
+    create: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    **settings: Any,
+) -> Iterator["dedup.Index"]:
+    with (
+        client_of(scheduler, workers) as client,
+        dedup.Index(
+            path,
+            create=create,
+            workers=workers,
+            progress=console.progress,
+            client=client,
+            **settings,
+        ) as index,
+    ):
+        yield index
+
+
+@contextmanager
 def reading_index(
     path: str,
     destination: Destination,
     console: Console,
     inputs: Sequence[str] = (),
-    scheduler: str | None = None,
-    **settings: Any,
+    **options: Any,
 ) -> Iterator["dedup.Index"]:
-    """The existing index, once it is clear that the results will overwrite nothing precious."""
+    """`open_index`, once it is clear that the results will overwrite nothing precious."""
+    from dedup.corpus import has_source
+
     destination.check(inputs, path)
-    with (
-        client_of(scheduler, settings.get("workers")) as client,
-        dedup.Index(
-            path, create=False, progress=console.progress, client=client, **settings
-        ) as index,
-    ):
+    with open_index(path, console, **options) as index:
         file = destination.file
-        if file and os.path.isfile(file) and _is_indexed(file, index):
+        if file and os.path.isfile(file) and has_source(index, file):
             raise refusal(file, "one of the index's sources", "-o")
         yield index
 
@@ -49,14 +68,3 @@ def stored_settings(index: "dedup.Index") -> Settings:
     from dedup.corpus import settings_of
 
     return settings_of(index)
-
-
-def _is_indexed(file: str, index: "dedup.Index") -> bool:
-    from dedup.corpus import parts_of
-    from dedup.sources import source_name
-
-    database, base, _ = parts_of(index)
-    # A source that was reached through a link is named after the link.
-    names = {source_name(file, base), Path(os.path.relpath(file, base)).as_posix()}
-    with database.snapshot() as snapshot:
-        return any(source.name in names for source in snapshot.sources())

@@ -9,6 +9,7 @@ from typing import Annotated, Any, cast, get_args
 
 import typer
 
+from dedup.errors import SourceError
 from dedup.settings import (
     DEFAULT_BOILERPLATE,
     DEFAULT_K,
@@ -50,6 +51,10 @@ def count_option(*flags: str, help: str) -> Any:
 Paths = Annotated[
     list[str],
     typer.Argument(metavar="PATH...", help="Files and folders; - is standard input."),
+]
+OptionalPaths = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="[PATH]...", help="Files and folders; - is standard input."),
 ]
 Threshold = Annotated[
     float | None,
@@ -265,3 +270,39 @@ class ClusterOptions:
 
     def given(self) -> dict[str, Any]:
         return {"linkage": self.linkage, "keep": self.keep, "prefer": self.prefer or ()}
+
+
+@dataclass(frozen=True)
+class OverlapOptions:
+    containment: Annotated[
+        float | None,
+        typer.Option(
+            "--containment",
+            parser=parse_share,
+            metavar="SHARE",
+            help="Only documents that hold this share of the query's words in shared passages.",
+        ),
+    ] = None
+    min_words: Annotated[
+        int | None,
+        count_option("--min-words", help="The shortest passage to find. Default: the index's."),
+    ] = None
+    max_documents: Annotated[
+        int | None,
+        count_option(
+            "--max-documents",
+            help="Pass over phrases that more indexed documents have. Default: 1000.",
+        ),
+    ] = None
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+
+def check_not_text(paths: list[str]) -> None:
+    """For the commands with --text: words in the place of a path."""
+    for path in paths:
+        if " " in path and not os.path.lexists(path):
+            raise SourceError(
+                f"{path!r} does not exist: check the path, or to look up these words give --text."
+            )

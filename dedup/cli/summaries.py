@@ -1,5 +1,6 @@
 """What commands say on standard error about their work."""
 
+import os
 from collections import Counter
 from collections.abc import Sequence
 
@@ -8,7 +9,7 @@ from dedup.cli.console import Console
 from dedup.cli.options import BandOptions, IgnoreOptions
 from dedup.errors import SourceError
 from dedup.output.text import counted, percent
-from dedup.results import Info, Skipped, Summary
+from dedup.results import Exported, Info, Reported, Skipped, Summary
 
 _SKIPS_NAMED = 5
 
@@ -65,3 +66,23 @@ def settings_note(index: "dedup.Index", banding: BandOptions, ignoring: IgnoreOp
         f" Ignoring {counted(len(info.ignored), 'line')}." if ignoring != IgnoreOptions() else ""
     )
     return (recall_note(info) if banding.chosen else "") + ignored
+
+
+def export_summary(exported: Exported, folder: str) -> str:
+    from dedup.export import MANIFEST
+
+    kept = f"Wrote {counted(exported.kept, 'document')} into {folder}"
+    if not exported.dropped:
+        return f"{kept}, and dropped none."
+    dropped = counted(exported.dropped, "duplicate")
+    return f"{kept}, and dropped {dropped}: {os.path.join(folder, MANIFEST)} names each."
+
+
+def report_summary(reported: Reported, path: str) -> str:
+    found = (
+        f"{counted(reported.duplicates, 'duplicate')} in {counted(reported.clusters, 'cluster')}"
+    )
+    among = counted(reported.documents, "document")
+    partial = reported.shown < reported.clusters
+    note = f" The page lists the largest {counted(reported.shown, 'cluster')}." if partial else ""
+    return f"Wrote {path!r}: {found if reported.clusters else 'no duplicates'} among {among}.{note}"

@@ -9,7 +9,7 @@ import numpy as np
 from dedup.errors import SourceError, UsageError
 from dedup.indexing.roots import lineage
 from dedup.sources import source_name
-from dedup.store.schema import POSITION_BITS
+from dedup.store.schema import LIBRARY, POSITION_BITS
 from dedup.store.snapshot import Snapshot, StoredSource
 
 
@@ -19,8 +19,14 @@ def find_documents(
     """The number of the document that each id means, for those that mean one.
 
     What is no id may be SOURCE:ID, as tables show it, or another spelling of a file's path.
+    The source "" is that of the added documents.
     """
-    within = None if source is None else {s.number for s in find_sources(snapshot, source, base)}
+    within = None
+    if source is not None:
+        # The same answer, without going through every source and document.
+        if len(ids) == 1 and (exact := snapshot.in_source(ids[0], source)):
+            return {ids[0]: exact[0]}
+        within = {s.number for s in find_sources(snapshot, source, base)} if source else {LIBRARY}
     found = _matching(snapshot, {id_: [(None, id_)] for id_ in ids}, within)
     unknown = {id_: list(_other_readings(id_, base)) for id_ in ids if id_ not in found}
     return found | _matching(snapshot, unknown, within)
@@ -32,8 +38,7 @@ def text_of(
     if not isinstance(id_, str):
         raise UsageError(f"An id must be a string, not {id_!r}: convert it with str().")
     within = None if source is None else os.fspath(source)
-    exact = [] if within is None else snapshot.in_source(id_, within)
-    numbers = exact or list(find_documents(snapshot, [id_], within, base).values())
+    numbers = list(find_documents(snapshot, [id_], within, base).values())
     if not numbers:
         raise SourceError(
             f"The index has no document {id_!r}: give an id as `dedup query` shows it."
@@ -42,8 +47,13 @@ def text_of(
 
 
 def find_sources(snapshot: Snapshot, path: str, base: Path) -> list[StoredSource]:
-    """The sources at or beneath a path, or failing that a name as the index has it."""
+    """The source of this very name, as results show it, or else those at or beneath the path.
+
+    A folder is sought from the working directory first, and then from the index's.
+    """
     stored = snapshot.sources()
+    if path and (named := [source for source in stored if source.name == path]):
+        return named
     for name in (source_name(path, base), path) if path else ():
         if found := [source for source in stored if name in lineage(source.name, base)]:
             return found

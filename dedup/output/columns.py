@@ -2,9 +2,12 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields
-from typing import Any
+from itertools import islice
+from typing import Any, TypeVar
 
 from dedup.results import Answer, Columns, Match
+
+Row = TypeVar("Row")
 
 _BATCH_ROWS = 1000
 
@@ -36,4 +39,9 @@ def answer_columns(answers: Iterable[Answer]) -> Iterator[Columns]:
                 yield batch
                 batch = {}
     if batch:
+        yield batch
+
+
+def in_batches(rows: Iterator[Row]) -> Iterator[list[Row]]:
+    while batch := list(islice(rows, _BATCH_ROWS)):
         yield batch

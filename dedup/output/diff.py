@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from dedup.output.text import counted, visible
+from dedup.output.text import counted, visible, visible_text
 from dedup.results import Change
 
 _CONTEXT = 60
@@ -101,10 +101,3 @@ def _word_end(text: str, place: int) -> int:
 
 def _visible_lines(text: str) -> str:
     return visible_text(text).replace("\r\n", "\n")
-
-
-def visible_text(text: str) -> str:
-    """`visible`, but tabs and line ends go on laying the text out."""
-    parts = re.split(r"(\r?\n|\t)", text)
-    parts[::2] = map(visible, parts[::2])
-    return "".join(parts)

@@ -1,15 +1,14 @@
 """Shared passages as rows: one for each passage, or one for each pair of documents."""
 
 from collections.abc import Iterable, Iterator
-from itertools import islice
 
 from dedup.output.cells import each_distinct
+from dedup.output.columns import in_batches
 from dedup.output.table import Cells
 from dedup.output.text import score
 from dedup.output.views import MATCHES, View
 from dedup.results import Columns, Overlap
 
-_BATCH_ROWS = 1000
 _EXCERPT = 60
 _PAIR = ("query", "query_source", "id", "source")
 
@@ -19,7 +18,7 @@ def passage_columns(overlaps: Iterable[Overlap]) -> Iterator[Columns]:
         (
             *(pair.query, pair.query_source, pair.id, pair.source),
             *(each.query_start, each.query_end, each.start, each.end, each.words),
-            *(pair.containment, pair.similarity, pair.text),
+            *(pair.containment, pair.similarity, pair.query_text),
         )
         for pair in overlaps
         for each in pair.passages
@@ -33,7 +32,7 @@ def containment_columns(overlaps: Iterable[Overlap]) -> Iterator[Columns]:
 
 
 def _batches(names: tuple[str, ...], rows: Iterator[tuple[object, ...]]) -> Iterator[Columns]:
-    while batch := list(islice(rows, _BATCH_ROWS)):
+    for batch in in_batches(rows):
         yield dict(zip(names, map(list, zip(*batch, strict=True)), strict=True))
 
 

@@ -15,6 +15,13 @@ def visible(text: str) -> str:
     return _UNSAFE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
+def visible_text(text: str) -> str:
+    """`visible`, but tabs and line ends go on laying the text out."""
+    parts = re.split(r"(\r?\n|\t)", text)
+    parts[::2] = map(visible, parts[::2])
+    return "".join(parts)
+
+
 def width(text: str) -> int:
     """The terminal cells that a visible text takes."""
     if text.isascii():

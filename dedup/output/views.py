@@ -131,6 +131,23 @@ def _dropped_cells(rows: Columns) -> Cells:
     }
 
 
+def _seen_cells(rows: Columns) -> Cells:
+    return {
+        "share": list(map(score, rows["share"])),
+        "seen": count_cells(rows["seen"]),
+        "shingles": count_cells(rows["shingles"]),
+        "document": document_cells(rows["id"], rows["source"]),
+    }
+
+
+def _recommendation_cells(rows: Columns) -> Cells:
+    return {
+        "score": [f"{total:.3f}" for total in rows["score"]],
+        "sets": count_cells(rows["sets"]),
+        "item": rows["item"],
+    }
+
+
 def _ignored(lines: tuple[str, ...]) -> str:
     return f"{counted(len(lines), 'line')}, which --ignored lists" if lines else "no lines"
 
@@ -168,3 +185,11 @@ DROPPED = View(
     ("threshold", "dropped", "share"), _dropped_cells, flush_right=("threshold", "dropped", "share")
 )
 IGNORED = View(("line",), dict, flush_right=())
+SEEN = View(
+    ("id", "source", "share", "seen", "shingles"),
+    _seen_cells,
+    flush_right=("share", "seen", "shingles"),
+)
+RECOMMENDATIONS = View(
+    ("item", "score", "sets"), _recommendation_cells, flush_right=("score", "sets")
+)

@@ -36,7 +36,7 @@ def reported(findings: Iterable[Finding], rule: Rule, path: str) -> Iterator[Fin
 
 
 def _entry(overlaps: Sequence[Overlap]) -> dict[str, Any]:
-    text = overlaps[0].text
+    text = overlaps[0].query_text
     sources: list[dict[str, Any]] = [
         {
             "id": overlap.id,

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
 from dedup.cli.app import application
 from dedup.version import VERSION
@@ -36,6 +37,18 @@ def test_a_piped_query_loads_only_what_it_needs(docs, run, start):
 
 def test_no_summary_in_the_list_of_commands_is_cut_short(run):
     assert "..." not in run("--help").stdout.partition("Commands:")[2]
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_a_command_loaded_alone_has_the_same_help(run, name):
+    alone = CliRunner().invoke(application(name.split()[0]), [*name.split(), "-h"])
+    assert alone.stdout == run(f"{name} -h").stdout
+
+
+def test_a_mistyped_command_gets_a_suggestion(start):
+    process = start("scna docs")
+    assert b"Did you mean 'scan'?" in process.communicate()[1]
+    assert process.returncode == 2
 
 
 def test_the_version_is_shown(run):

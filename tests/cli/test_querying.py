@@ -63,3 +63,17 @@ def test_a_diff_finds_a_text_that_a_program_added_under_the_id_of_a_file(run):
 
 def test_a_diff_needs_a_table(run):
     assert "--format table" in run("query new.txt --diff --format csv", status=2).stderr
+
+
+@pytest.mark.parametrize("command", ["query", "passages"])
+def test_words_in_the_place_of_a_path_point_to_the_text_option(run, command):
+    run("rebuild --passages")
+    assert "give --text" in run(f"{command} 'the ferry will not sail'", status=1).stderr
+    Path("new.txt").rename("new text")
+    assert "docs/a.txt" in run(f"{command} 'new text'").stdout
+
+
+@pytest.mark.parametrize("line", ["query docs/edit.txt", "compare docs/a.txt docs/edit.txt"])
+def test_both_commands_with_a_diff_take_both_flags(run, line):
+    assert "{+fog+}" in run(f"{line} --diff").stdout
+    assert "{+fog+}" not in run(f"{line} --no-diff").stdout

@@ -35,3 +35,12 @@ def test_report_refuses_a_place_and_changes_nothing(run, folder, out, cause, sta
     before = contents()
     assert cause in run(f"report {out}", status=status).stderr
     assert contents() == before
+
+
+def test_a_cluster_reports_what_one_machine_does(run):
+    pytest.importorskip("distributed")
+    sharded = "-i shards --scheduler local --workers 1"
+    run(f"index docs {sharded}")
+    run(f"report many.html {sharded}")
+    run("report one.html")
+    assert Path("many.html").read_bytes() == Path("one.html").read_bytes()

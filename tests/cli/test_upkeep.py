@@ -47,3 +47,14 @@ def test_check_fails_on_damage_and_rebuild_mends_it(run, rows):
     assert "sound" in run("check").stderr
     [info] = rows("info")
     assert (info["threshold"], info["unit"], info["k"]) == (0.5, "char", 5)
+
+
+@pytest.mark.parametrize(("source", "text"), [("c.jsonl", "red fox"), ("./c.jsonl", "grey seal")])
+def test_show_and_remove_mean_the_same_source(run, collection, folder, monkeypatch, source, text):
+    collection("grey seal", name="docs/c.jsonl")
+    run("index docs")
+    monkeypatch.chdir("docs")
+    monkeypatch.setenv("DEDUP_INDEX", str(folder / "dedup.db"))
+    assert run(f"show 1 --source {source}").stdout == text
+    run(f"remove 1 9 --source {source}")
+    run(f"show 1 --source {source}", status=1)

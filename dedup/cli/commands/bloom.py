@@ -3,15 +3,14 @@
 import os
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
 from typing import Annotated
 
 import typer
 
-import dedup
 from dedup.cli.command import register
 from dedup.cli.console import Console
 from dedup.cli.destination import Destination
+from dedup.cli.opening import open_index
 from dedup.cli.options import (
     DEFAULT_INDEX,
     IndexPath,
@@ -23,29 +22,10 @@ from dedup.cli.options import (
 )
 from dedup.cli.summaries import enforce_strict
 from dedup.errors import UsageError
-from dedup.output.columns import columns_of
-from dedup.output.table import Cells
-from dedup.output.text import counted, score, size
-from dedup.output.views import View, count_cells, document_cells
+from dedup.output import views
+from dedup.output.columns import columns_of, in_batches
+from dedup.output.text import counted, size
 from dedup.results import Columns, Seen
-
-_BATCH_ROWS = 1000
-
-
-def _seen_cells(rows: Columns) -> Cells:
-    return {
-        "share": list(map(score, rows["share"])),
-        "seen": count_cells(rows["seen"]),
-        "shingles": count_cells(rows["shingles"]),
-        "document": document_cells(rows["id"], rows["source"]),
-    }
-
-
-SEEN = View(
-    ("id", "source", "share", "seen", "shingles"),
-    _seen_cells,
-    flush_right=("share", "seen", "shingles"),
-)
 
 
 def build(
@@ -78,7 +58,7 @@ def build(
 
     if Destination(output=output).file is None:
         raise UsageError("A filter cannot go to standard output: give -o a file.")
-    with dedup.Index(index_path, create=False, workers=workers, progress=console.progress) as index:
+    with open_index(index_path, console, workers=workers) as index:
         bloom = Bloom.build(index, output, rate=DEFAULT_RATE if rate is None else rate)
     if ignored := bloom.ignored:
         console.warn(
@@ -117,7 +97,7 @@ def check(
     bloom = Bloom(filter_path, workers=workers, progress=console.progress)
     sums: Counter[str] = Counter()
     batches = _batches(bloom.check_paths(*paths, **reading.given()), sums)
-    if destination.write(SEEN, batches, console):
+    if destination.write(views.SEEN, batches, console):
         console.summary(
             f"Seen before: {sums['seen']:,} of {counted(sums['shingles'], 'shingle')} "
             f"in {counted(sums['documents'], 'document')}, {_chance(bloom.rate)}."
@@ -126,7 +106,7 @@ def check(
 
 
 def _batches(checked: Iterator[Seen], sums: Counter[str]) -> Iterator[Columns]:
-    while batch := list(islice(checked, _BATCH_ROWS)):
+    for batch in in_batches(checked):
         rows = columns_of(batch)
         sums.update(documents=len(batch), seen=sum(rows["seen"]), shingles=sum(rows["shingles"]))
         yield rows

@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 import dedup
-from dedup.cli.commands import exporting, reporting
 from dedup.cli.console import Console
 from dedup.cli.destination import Destination, check_file
 from dedup.cli.opening import client_of, reading_index, stored_settings
@@ -29,8 +28,10 @@ from dedup.cli.options import (
 from dedup.cli.status import finish
 from dedup.cli.summaries import (
     enforce_strict,
+    export_summary,
     reading_notes,
     report_skips,
+    report_summary,
     settings_note,
     skip_counts,
 )
@@ -106,13 +107,9 @@ def scan(
             )
             found.point_to_boilerplate(index, console, "add --ignore-boilerplate")
         if export is not None:
-            console.summary(
-                exporting.summary_of(index.export(export, **clustering.given()), export)
-            )
+            console.summary(export_summary(index.export(export, **clustering.given()), export))
         if report is not None:
-            console.summary(
-                reporting.summary_of(index.report(report, **clustering.given()), report)
-            )
+            console.summary(report_summary(index.report(report, **clustering.given()), report))
     enforce_strict(strict, len(read.skipped))
     finish(found.rows > 0, fail_on_match)
 

@@ -1,8 +1,6 @@
 """`compare`: two documents side by side."""
 
 import os
-import sys
-from collections.abc import Iterator
 from contextlib import ExitStack
 from itertools import chain
 from typing import TYPE_CHECKING, Annotated
@@ -11,13 +9,13 @@ import typer
 
 from dedup.cli.console import Console
 from dedup.cli.destination import Destination
+from dedup.cli.diffs import shown_diff
 from dedup.cli.opening import reading_index, stored_settings
 from dedup.cli.options import DEFAULT_INDEX, FailOnMatch, ReadOptions, ShingleOptions, Threshold
 from dedup.cli.status import finish
 from dedup.errors import SourceError, UsageError
 from dedup.output import views
 from dedup.output.columns import columns_of
-from dedup.output.diff import diff_text
 from dedup.settings import DEFAULT_THRESHOLD, Reading, Shingling
 
 if TYPE_CHECKING:
@@ -30,7 +28,9 @@ def compare(
     ],
     b: Annotated[str, typer.Argument(metavar="B", help="The file or id to compare it with.")],
     *,
-    no_diff: Annotated[bool, typer.Option("--no-diff", help="Show only the scores.")] = False,
+    diff: Annotated[
+        bool, typer.Option("--diff/--no-diff", help="Show the words that differ.")
+    ] = True,
     index_path: Annotated[
         str | None,
         typer.Option(
@@ -78,30 +78,12 @@ def compare(
     matched = not blank and comparison.similarity >= threshold
     form = destination.chosen_form
     parts = views.COMPARISON.render([columns_of([comparison])], form, destination.is_terminal)
-    if form == "table" and not no_diff:
+    if form == "table" and diff:
         named = [(name, decode(texts[name])) for name in (a, b)]
         parts = chain(parts, ["\n"], shown_diff(named[0], named[1], items, destination))
     if destination.write_text(parts, console):
         console.summary(f"{'A' if matched else 'No'} match at threshold {threshold:g}.")
     finish(matched, fail_on_match)
-
-
-def shown_diff(
-    a: tuple[str, str], b: tuple[str, str], items: bool, destination: Destination
-) -> Iterator[str]:
-    """The diff of two named texts, worked out only once what comes before it is on view."""
-    from dedup.diffing import diff, diff_items
-
-    (name_a, text_a), (name_b, text_b) = a, b
-    changes = (diff_items if items else diff)(text_a, text_b)
-    yield diff_text(name_a, name_b, changes, destination.is_terminal and _wants_colour())
-
-
-def _wants_colour() -> bool:
-    if os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb":
-        return False
-    # The old console of Windows prints the codes instead.
-    return sys.platform != "win32" or "WT_SESSION" in os.environ
 
 
 def _is_file(name: str) -> bool:

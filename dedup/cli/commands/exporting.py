@@ -1,13 +1,11 @@
 """`export`: the corpus without its duplicates."""
 
-import os
 from typing import Annotated
 
 import typer
 
-import dedup
 from dedup.cli.console import Console
-from dedup.cli.opening import client_of
+from dedup.cli.opening import open_index
 from dedup.cli.options import (
     DEFAULT_INDEX,
     ClusterOptions,
@@ -17,8 +15,7 @@ from dedup.cli.options import (
     Threshold,
     Workers,
 )
-from dedup.output.text import counted
-from dedup.results import Exported
+from dedup.cli.summaries import export_summary
 
 
 def export(
@@ -46,26 +43,8 @@ def export(
       dedup export clean
       dedup export strict -t 0.9 --keep newest
     """
-    with (
-        client_of(scheduler, workers) as client,
-        dedup.Index(
-            index_path,
-            create=False,
-            workers=workers,
-            progress=console.progress,
-            client=client,
-            **vars(shingling),
-        ) as index,
-    ):
+    with open_index(
+        index_path, console, workers=workers, scheduler=scheduler, **vars(shingling)
+    ) as index:
         exported = index.export(folder, drop=drop, threshold=threshold, **clustering.given())
-    console.summary(summary_of(exported, folder))
-
-
-def summary_of(exported: Exported, folder: str) -> str:
-    from dedup.export import MANIFEST
-
-    kept = f"Wrote {counted(exported.kept, 'document')} into {folder}"
-    if not exported.dropped:
-        return f"{kept}, and dropped none."
-    dropped = counted(exported.dropped, "duplicate")
-    return f"{kept}, and dropped {dropped}: {os.path.join(folder, MANIFEST)} names each."
+    console.summary(export_summary(exported, folder))

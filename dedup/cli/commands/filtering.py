@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-import dedup
 from dedup.cli.console import Console
 from dedup.cli.destination import Destination
 from dedup.cli.opening import reading_index
@@ -81,9 +80,11 @@ def filter(
     with ExitStack() as stack:
         index = None
         if index_path is not None:
-            if add and is_missing(Path(index_path)):
-                stack.enter_context(dedup.Index(index_path, threshold=threshold, **vars(shingling)))
-            index = stack.enter_context(reading_index(index_path, destination, console, [path]))
+            is_new = add and is_missing(Path(index_path))
+            making = {"create": True, "threshold": threshold, **vars(shingling)} if is_new else {}
+            index = stack.enter_context(
+                reading_index(index_path, destination, console, [path], **making)
+            )
         sieve = stack.enter_context(open_sieve(choices, index, ADDED_AS if add else None, crew))
         stream = LineFilter(sieve, path, reading, annotate)
         if destination.write_data(stream, console):

@@ -4,10 +4,9 @@ from typing import Annotated
 
 import typer
 
-import dedup
 from dedup.cli.console import Console
 from dedup.cli.destination import Destination
-from dedup.cli.opening import client_of, reading_index
+from dedup.cli.opening import open_index, reading_index
 from dedup.cli.options import (
     DEFAULT_INDEX,
     BandOptions,
@@ -58,20 +57,18 @@ def index(
       dedup index docs/
       dedup index news.jsonl -i news.db -t 80% --text-field title --text-field body
     """
-    with (
-        client_of(scheduler, workers) as client,
-        dedup.Index(
-            index_path,
-            threshold=threshold,
-            **vars(shingling),
-            **vars(banding),
-            **vars(passages),
-            **ignoring.given(),
-            workers=workers,
-            progress=console.progress,
-            client=client,
-        ) as opened,
-    ):
+    with open_index(
+        index_path,
+        console,
+        create=True,
+        workers=workers,
+        scheduler=scheduler,
+        threshold=threshold,
+        **vars(shingling),
+        **vars(banding),
+        **vars(passages),
+        **ignoring.given(),
+    ) as opened:
         done = opened.sync(*paths, **reading.given())
         report_skips(console, done, "`dedup info --skipped`")
         recall = settings_note(opened, banding, ignoring)

@@ -13,11 +13,12 @@ from dedup.cli.options import (
     DEFAULT_INDEX,
     FailOnMatch,
     IndexPath,
+    OptionalPaths,
+    OverlapOptions,
     ReadOptions,
     Strict,
     Workers,
-    count_option,
-    parse_share,
+    check_not_text,
 )
 from dedup.cli.status import finish
 from dedup.cli.summaries import enforce_strict
@@ -31,38 +32,8 @@ if TYPE_CHECKING:
     from dedup.index import Index
 
 
-@dataclass(frozen=True)
-class OverlapOptions:
-    containment: Annotated[
-        float | None,
-        typer.Option(
-            "--containment",
-            parser=parse_share,
-            metavar="SHARE",
-            help="Only documents that hold this share of the query's words in shared passages.",
-        ),
-    ] = None
-    min_words: Annotated[
-        int | None,
-        count_option("--min-words", help="The shortest passage to find. Default: the index's."),
-    ] = None
-    max_documents: Annotated[
-        int | None,
-        count_option(
-            "--max-documents",
-            help="Pass over phrases that more indexed documents have. Default: 1000.",
-        ),
-    ] = None
-
-    def given(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if value is not None}
-
-
 def passages(
-    paths: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="[PATH]...", help="Files and folders; - is standard input."),
-    ] = None,
+    paths: OptionalPaths = None,
     *,
     text: Annotated[
         str | None, typer.Option("--text", metavar="TEXT", help="Look up this text, not paths.")
@@ -95,6 +66,7 @@ def passages(
     if report is not None:
         check_apart({"-o": destination.file, "--report": report})
         check_file("--report", report, paths, index_path)
+    check_not_text(paths)
     with reading_index(index_path, destination, console, paths, workers=workers) as index:
         tally = _Tally()
         found = tally.count(overlaps(index, paths, text, reading, report=report, **sharing.given()))

@@ -8,20 +8,23 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dedup.cli.commands.comparing import shown_diff
-from dedup.cli.commands.passages import OverlapOptions, overlaps
+from dedup.cli.commands.passages import overlaps
 from dedup.cli.console import Console
 from dedup.cli.destination import Destination
+from dedup.cli.diffs import shown_diff
 from dedup.cli.opening import reading_index, stored_settings
 from dedup.cli.options import (
     DEFAULT_INDEX,
     FailOnMatch,
     IndexPath,
+    OptionalPaths,
+    OverlapOptions,
     ReadOptions,
     ShingleOptions,
     Strict,
     Threshold,
     Workers,
+    check_not_text,
     count_option,
 )
 from dedup.cli.status import finish
@@ -40,10 +43,7 @@ _TEXT_ID = "text"
 
 
 def query(
-    paths: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="[PATH]...", help="Files and folders; - is standard input."),
-    ] = None,
+    paths: OptionalPaths = None,
     *,
     text: Annotated[
         str | None,
@@ -55,7 +55,7 @@ def query(
         int | None, count_option("--top", help="Only the best N matches of each document.")
     ] = None,
     diff: Annotated[
-        bool, typer.Option("--diff", help="Show the words that differ in each match.")
+        bool, typer.Option("--diff/--no-diff", help="Show the words that differ in each match.")
     ] = False,
     index_path: IndexPath = DEFAULT_INDEX,
     threshold: Threshold = None,
@@ -92,6 +92,7 @@ def query(
         raise UsageError("At threshold 0 everything matches: add --top N for the nearest N.")
     if diff and destination.chosen_form != "table":
         raise UsageError("A diff is shown only in a table: drop --diff, or add --format table.")
+    check_not_text(paths)
     with reading_index(
         index_path, destination, console, paths, workers=workers, **vars(shingling)
     ) as index:
@@ -144,7 +145,7 @@ def _diffs(index: "Index", answers: Iterable[Answer], destination: Destination) 
     """Each match as the old text, and the query as the new."""
     items, gap = stored_settings(index).shingling.unit == "item", ""
     for answer in answers:
-        new = _name(answer.query, answer.query_source), answer.text
+        new = _name(answer.query, answer.query_source), answer.query_text
         for match in answer.matches:
             old = _name(match.id, match.source), index.text(match.id, source=match.source or "")
             yield f"{gap}{score(match.similarity)}  "
@@ -153,7 +154,7 @@ def _diffs(index: "Index", answers: Iterable[Answer], destination: Destination) 
 
 
 def _name(id_: str, source: str | None) -> str:
-    return id_ if source in (None, id_) else f"{source}:{id_}"
+    return views.document_cells([id_], [source])[0]
 
 
 @dataclass

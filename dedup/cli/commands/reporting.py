@@ -4,18 +4,18 @@ from typing import Annotated
 
 import typer
 
-import dedup
 from dedup.cli.console import Console
+from dedup.cli.opening import open_index
 from dedup.cli.options import (
     DEFAULT_INDEX,
     ClusterOptions,
     IndexPath,
+    Scheduler,
     ShingleOptions,
     Threshold,
     Workers,
 )
-from dedup.output.text import counted
-from dedup.results import Reported
+from dedup.cli.summaries import report_summary
 
 
 def report(
@@ -26,6 +26,7 @@ def report(
     clustering: ClusterOptions,
     shingling: ShingleOptions,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     console: Console,
 ) -> None:
     """Write the index's clusters as one HTML page that works offline.
@@ -36,18 +37,8 @@ def report(
       dedup report report.html
       dedup report report.html -t 0.9 --keep newest
     """
-    with dedup.Index(
-        index_path, create=False, workers=workers, progress=console.progress, **vars(shingling)
+    with open_index(
+        index_path, console, workers=workers, scheduler=scheduler, **vars(shingling)
     ) as index:
         reported = index.report(out, threshold=threshold, **clustering.given())
-    console.summary(summary_of(reported, out))
-
-
-def summary_of(reported: Reported, path: str) -> str:
-    found = (
-        f"{counted(reported.duplicates, 'duplicate')} in {counted(reported.clusters, 'cluster')}"
-    )
-    among = counted(reported.documents, "document")
-    partial = reported.shown < reported.clusters
-    note = f" The page lists the largest {counted(reported.shown, 'cluster')}." if partial else ""
-    return f"Wrote {path!r}: {found if reported.clusters else 'no duplicates'} among {among}.{note}"
+    console.summary(report_summary(reported, out))

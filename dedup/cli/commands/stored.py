@@ -8,31 +8,15 @@ from dedup.cli.console import Console
 from dedup.cli.destination import Destination
 from dedup.cli.opening import reading_index
 from dedup.cli.options import DEFAULT_INDEX, IndexPath, count_option
+from dedup.output import views
 from dedup.output.columns import columns_of
-from dedup.output.diff import visible_text
-from dedup.output.table import Cells
-from dedup.output.text import counted
-from dedup.output.views import View
-from dedup.results import Columns
+from dedup.output.text import counted, visible_text
 
 Id = Annotated[str, typer.Argument(metavar="ID", help="A document's id, or SOURCE:ID.")]
 Source = Annotated[
     str | None,
     typer.Option("--source", metavar="PATH", help="The source of an id that several have."),
 ]
-
-
-def _recommendation_cells(rows: Columns) -> Cells:
-    return {
-        "score": [f"{score:.3f}" for score in rows["score"]],
-        "sets": [f"{sets:,}" for sets in rows["sets"]],
-        "item": rows["item"],
-    }
-
-
-RECOMMENDATIONS = View(
-    ("item", "score", "sets"), _recommendation_cells, flush_right=("score", "sets")
-)
 
 
 def show(
@@ -78,6 +62,6 @@ def recommend(
     counts = {name: n for name, n in (("top", top), ("neighbours", neighbours)) if n is not None}
     with reading_index(index_path, destination, console) as index:
         found = index.recommend(id_, source=source, **counts)
-    if destination.write(RECOMMENDATIONS, [columns_of(found)], console):
+    if destination.write(views.RECOMMENDATIONS, [columns_of(found)], console):
         nothing = "Nothing to recommend: no set that overlaps this one has other items."
         console.summary(f"{counted(len(found), 'item')}." if found else nothing)

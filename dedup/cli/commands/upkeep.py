@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-import dedup
 from dedup.cli.console import Console, say
+from dedup.cli.opening import open_index
 from dedup.cli.options import (
     DEFAULT_INDEX,
     BandOptions,
@@ -49,7 +49,7 @@ def remove(
     """
     if not ids and source is None:
         raise UsageError("Name what to remove: give ids, or a file or folder with --source.")
-    with dedup.Index(index_path, create=False) as index:
+    with open_index(index_path, console) as index:
         removed = index.remove(ids or None, source=source)
     if not removed:
         raise DedupError(
@@ -72,7 +72,7 @@ def check(
       dedup check
       dedup check -i dedup.db --quiet
     """
-    with dedup.Index(index_path, create=False, workers=workers, progress=console.progress) as index:
+    with open_index(index_path, console, workers=workers) as index:
         problems = index.check()
         if not problems:
             console.summary(
@@ -104,7 +104,7 @@ def rebuild(
       dedup rebuild -t 0.5
       dedup rebuild --unit char -k 4
     """
-    with dedup.Index(index_path, create=False, workers=workers, progress=console.progress) as index:
+    with open_index(index_path, console, workers=workers) as index:
         index.rebuild(
             threshold=threshold,
             **vars(shingling),

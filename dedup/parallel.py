@@ -7,6 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain, islice
 from typing import Any, NamedTuple, TypeVar
 
+from dedup.errors import UsageError
 from dedup.settings import check_count
 
 Task = TypeVar("Task")
@@ -62,6 +63,10 @@ class Crew(NamedTuple):
     def of(cls, workers: int | None, progress: Progress | None = None) -> "Crew":
         if workers is not None:
             check_count("workers", workers)
+        if progress is not None and not callable(progress):
+            raise UsageError(
+                f"progress must be a function of a stage and a count, not {progress!r}."
+            )
         return cls(workers or usable_cores(), progress or no_progress)
 
     def map(self, work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:

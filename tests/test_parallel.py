@@ -4,6 +4,7 @@ from itertools import count, islice
 
 import pytest
 
+from dedup import UsageError
 from dedup.parallel import Crew, ordered_map, usable_cores
 
 
@@ -76,3 +77,8 @@ def test_both_calls_answer_and_either_may_fail(workers):
     for calls in ((list, lambda: 1 / 0), (lambda: 1 / 0, list)):
         with pytest.raises(ZeroDivisionError):
             Crew(workers).both(*calls)
+
+
+def test_progress_must_be_callable():
+    with pytest.raises(UsageError, match="progress must be a function"):
+        Crew.of(1, True)

@@ -9,7 +9,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from dedup.ragged import Array, find, joined
+from dedup.export.stretches import kept_stretches
+from dedup.ragged import Array, joined
 from dedup.sources.encodings import stream_codec
 from dedup.sources.formats import DELIMITED, LINES, Format, delimited, jsonl
 from dedup.sources.formats.records import record_limit
@@ -65,12 +66,9 @@ def copy_without(content: Content, plan: Plan, lines: Array, at_cr: bool, out: B
         if at_cr:
             is_end |= (units == cr_code) & ~np.append(is_end[1:], False)
         edges = np.concatenate([[0], (np.flatnonzero(is_end) + 1) * len(lf), [len(block)]])
-        stays = ~find(lines, np.arange(line, line + len(edges) - 1))[1]
-        turns = np.flatnonzero(np.diff(stays, prepend=False, append=False))
+        kept = edges[kept_stretches(line, len(edges) - 1, lines)].tolist()
         view = memoryview(block)
-        out.write(
-            b"".join(view[start:stop] for start, stop in edges[turns].reshape(-1, 2).tolist())
-        )
+        out.write(b"".join(view[start:stop] for start, stop in kept))
         line += len(edges) - 2
 
 

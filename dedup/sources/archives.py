@@ -95,7 +95,7 @@ def _open_zipped(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> "BufferedR
     try:
         return checked(archive.open(entry), "ZIP")
     except NotImplementedError:
-        raise ReadError("unreadable", "Its compression is a rare one: unpack it first.") from None
+        raise ReadError("unsupported", "Its compression is a rare one: unpack it first.") from None
     except (zipfile.BadZipFile, ValueError) as error:
         raise damage("ZIP", error) from None
 

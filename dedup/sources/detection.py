@@ -35,6 +35,7 @@ _TELLING_START = re.compile(
 _OFFICE_FOLDERS = {"word": formats.DOCX, "ppt": formats.PPTX, "xl": formats.XLSX}
 _OFFICE = frozenset(_OFFICE_FOLDERS.values())
 _ZIPPED = _OFFICE | {formats.ODT, formats.EPUB}
+_ENCRYPTED = "EncryptedPackage".encode("utf-16-le")
 _LINES_SNIFFED = 5
 
 
@@ -95,14 +96,17 @@ def _by_signature(
         return _zipped(content, claimed, plan)
     if signature == "other_archive":
         raise NotTextError("archive", "Only ZIP and tar archives are read: unpack it.")
-    if signature != "office":
-        return formats.BY_NAME[signature], content
-    # Office wraps a file with a password in the container of its old formats.
-    if claimed in _OFFICE and "EncryptedPackage".encode("utf-16-le") in limits.read_container(
-        content.stream, plan
-    ):
-        raise ReadError("password", "It needs a password: save a copy without one.")
-    raise NotTextError("binary", "It has an old Office format: save it as DOCX, XLSX or PPTX.")
+    if signature == "office":
+        raise _compound_file_fault(content, claimed, plan)
+    return formats.BY_NAME[signature], content
+
+
+def _compound_file_fault(content: Content, claimed: Format | None, plan: Plan) -> ReadError:
+    """The container of Office 97-2003 also holds Outlook's mail, and any file with a password."""
+    if claimed in _OFFICE and _ENCRYPTED in limits.read_container(content.stream, plan):
+        return ReadError("password", "It needs a password: save a copy without one.")
+    fix = "save it as DOCX, XLSX or PPTX, or as EML if it is mail"
+    return NotTextError("binary", f"It has an old Office or Outlook format: {fix}.")
 
 
 def _zipped(content: Content, claimed: Format | None, plan: Plan) -> tuple[Format, Content]:

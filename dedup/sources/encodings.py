@@ -40,7 +40,7 @@ def to_utf8(data: bytes, override: str | None = None, declared: str | None = Non
     """All of `data`, without its byte-order mark. UTF-8 comes back as the same object."""
     if override:
         return b"".join(_obeying([data], override, data[:HEAD_BYTES]))
-    if _is_plain(data[:HEAD_BYTES], declared) and _is_utf8(data):
+    if _is_plain(data[:HEAD_BYTES], declared) and is_utf8(data):
         return data.removeprefix(codecs.BOM_UTF8)
     return b"".join(_transcoded([data], _judge(data, declared), _STRAY_AS_WESTERN))
 
@@ -52,7 +52,7 @@ def utf8_stream(stream: BinaryIO, override: str | None = None) -> BinaryIO:
     """
     if not override and isinstance(stream, io.BufferedReader):
         head = stream.peek(HEAD_BYTES)[:HEAD_BYTES]
-        if len(head) > len(codecs.BOM_UTF32) and _is_plain(head) and _is_utf8(head):
+        if len(head) > len(codecs.BOM_UTF32) and _is_plain(head) and is_utf8(head):
             if head.startswith(codecs.BOM_UTF8):
                 stream.read(len(codecs.BOM_UTF8))
             return stream
@@ -73,18 +73,18 @@ def stream_codec(head: bytes, override: str | None = None) -> str:
     return _named_codec(override, head) if override else _judge(head, None)
 
 
+def is_utf8(data: bytes) -> bool:
+    try:
+        return data.isascii() or bool(data.decode())
+    except UnicodeDecodeError:
+        return False
+
+
 def _is_plain(head: bytes, declared: str | None = None) -> bool:
     """Whether being valid UTF-8 would settle it, as it does not for UTF-16 or ISO 2022."""
     if 0 in head or head.startswith(b"%PDF-") or _CONTROL_BYTE.search(head, 0, 2):
         return False
     return _seven_bit_codec(head, declared) is None
-
-
-def _is_utf8(data: bytes) -> bool:
-    try:
-        return data.isascii() or bool(data.decode())
-    except UnicodeDecodeError:
-        return False
 
 
 def _judge(data: bytes, declared: str | None) -> str:
@@ -124,7 +124,7 @@ def _seven_bit_codec(head: bytes, declared: str | None) -> str | None:
 def _is_binary(head: bytes) -> bool:
     """Text may have padding at its end and a rare control byte. Random bytes have one in 11."""
     if b"\0" not in head:
-        return not _is_utf8(head) and len(_CONTROL_BYTE.findall(head)) * 50 > len(head)
+        return not is_utf8(head) and len(_CONTROL_BYTE.findall(head)) * 50 > len(head)
     text = head.rstrip(b"\0")
     return len(text) < 32 or (len(_CONTROL_BYTE.findall(text)) - 1) * 200 > len(text)
 
@@ -203,7 +203,7 @@ def _line_by_line(blocks: Iterable[bytes], codec: str) -> Iterator[bytes]:
 
 
 def _line(line: bytes, codec: str) -> bytes:
-    return line if _is_utf8(line) else line.decode(codec, "replace").encode()
+    return line if is_utf8(line) else line.decode(codec, "replace").encode()
 
 
 def _blocks(head: bytes, rest: BinaryIO) -> Iterator[bytes]:

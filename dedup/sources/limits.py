@@ -17,9 +17,9 @@ _PICTURES_FACTOR = 4
 _LEAST_MEMORY = 1 << 30
 
 
-def too_much_text(plan: Plan) -> ReadError:
-    fix = "raise --max-size, or split it" if plan.max_size < MOST_TEXT else "split it"
-    return ReadError("too large", f"It holds over {shown_size(plan.max_size)} of text: {fix}.")
+def too_much_text(max_size: int) -> ReadError:
+    fix = "raise --max-size, or split it" if max_size < MOST_TEXT else "split it"
+    return ReadError("too large", f"It holds over {shown_size(max_size)} of text: {fix}.")
 
 
 def container_size(plan: Plan) -> int:

@@ -15,3 +15,8 @@ def source_name(path: str | os.PathLike[str], base: Path) -> str:
 def child_prefix(folder_name: str) -> str:
     """What the names of a folder's entries begin with."""
     return "" if folder_name == "." else folder_name.rstrip("/") + "/"
+
+
+def shown(path: str) -> str:
+    """As a message names it."""
+    return "standard input" if path == STDIN else repr(os.fspath(path))

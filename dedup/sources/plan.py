@@ -1,6 +1,6 @@
 """Everything that a format's reader is told about how to read."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from dedup.sources.fields import Fields
 
@@ -18,3 +18,7 @@ class Plan:
     """Bytes of text in one document."""
     needs_field: bool = False
     """Whether a table without the text field is an error, and not one document."""
+
+    def with_default_fields(self) -> "Plan":
+        """For a format whose reader makes the records itself, with an `id` and a `text`."""
+        return replace(self, fields=Fields(items=self.fields.items))

@@ -1,3 +1,4 @@
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -31,3 +32,28 @@ def test_the_quick_test_passes_only_what_is_detected_as_text(whole, extension, l
 def test_ordinary_files_pass_the_quick_test():
     for extension in ("", "txt", "c"):
         assert is_evidently_text(b"Name: a title\n\nSome <words>.", extension, Plan())
+
+
+@pytest.mark.parametrize(
+    ("name", "held", "reason", "fix"),
+    [
+        ("a.docx", "EncryptedPackage", "password", "save a copy without"),
+        ("a.xlsx", "EncryptedPackage", "password", "save a copy without"),
+        ("a.xlsx", "Workbook", "binary", "XLSX"),
+        ("a.doc", "WordDocument", "binary", "DOCX"),
+        ("a.msg", "__substg1.0", "binary", "EML"),
+    ],
+)
+def test_the_container_of_old_office_files_is_refused_with_a_fix(folder, name, held, reason, fix):
+    folder.write(name, b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(500) + held.encode("utf-16-le"))
+    [[skipped]] = [piece.skipped for piece in folder.pieces(name)]
+    assert skipped.reason == reason
+    assert fix in skipped.detail
+
+
+def test_a_web_archive_under_an_office_name_is_told_its_extension(folder):
+    archive = "MIME-Version: 1.0\nContent-Type: text/html\n\n<p>word"
+    folder.write("a.docx", archive)
+    folder.write("a.eml", archive)
+    assert "name it .eml" in folder.pieces("a.docx")[0].skipped[0].detail
+    assert folder.documents("a.eml") == [("a.eml", "word")]

@@ -13,7 +13,7 @@ from dedup.sources.plan import Plan
 def extract(data: bytes, plan: Plan) -> str:
     if rtf.is_rtf(data):  # Report generators do this, and Word opens the result.
         return rtf.extract(data, plan)
-    return _read(Package(data, "DOCX", plan.max_size), plan, may_nest=True)
+    return _read(Package(data, "DOCX", plan), plan, may_nest=True)
 
 
 def _read(package: Package, plan: Plan, may_nest: bool) -> str:
@@ -43,7 +43,7 @@ def _inserted(package: Package, part: str, plan: Plan, may_nest: bool) -> str:
     if data.startswith(b"PK"):
         if not may_nest:
             raise faults.too_deep(2)
-        return _read(Package(data, "DOCX", plan.max_size), plan, may_nest=False)
+        return _read(Package(data, "DOCX", plan), plan, may_nest=False)
     if rtf.is_rtf(data):
         return rtf.extract(data, plan)
     if part.lower().endswith((".mht", ".mhtml")):

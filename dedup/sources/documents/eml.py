@@ -20,8 +20,6 @@ _ENCRYPTED = ("multipart/encrypted", "application/pkcs7-mime", "application/x-pk
 
 
 def extract(data: bytes, plan: Plan) -> str:
-    if data.startswith(faults.COMPOUND_FILE):
-        raise ReadError("unsupported", "It is an Outlook .msg file: save it as EML.")
     if b"\0" in data[:256]:  # Saved from an editor as UTF-16, or not text at all.
         data, plan = to_utf8(data, plan.encoding), replace(plan, encoding=None)
     try:

@@ -11,7 +11,7 @@ _ENCRYPTION = "META-INF/encryption.xml"
 
 
 def extract(data: bytes, plan: Plan) -> str:
-    package = Package(data, "EPUB", plan.max_size)
+    package = Package(data, "EPUB", plan)
     encrypted = _encrypted(package)
     prose = Prose(plan.max_size)
     for chapter in _chapters(package):

@@ -2,18 +2,6 @@
 
 from dedup.sources.failures import NotTextError, ReadError
 
-COMPOUND_FILE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
-"""Starts the Office formats of 1997-2003, and any later Office file that is encrypted."""
-
-_LOOKS = {
-    b"%pdf-": "a PDF file",
-    b"{\\rtf": "an RTF file",
-    b"pk\x03\x04": "a ZIP archive or an Office file",
-    b"<!doctype html": "a web page",
-    b"<html": "a web page",
-    b"mime-version:": "a mail message or a web archive",
-}
-
 
 def corrupt(kind: str, cause: object) -> ReadError:
     return ReadError("corrupt", f"The {kind} file is damaged ({cause}): save or copy it again.")
@@ -36,16 +24,9 @@ def too_deep(limit: int) -> ReadError:
 
 
 def not_a(kind: str, data: bytes) -> ReadError:
-    """For a file that does not start as its name promises."""
+    """For a file that does not start as its name promises, and has no other's signature."""
     if not data:
         return truncated(kind)
-    if data.startswith(COMPOUND_FILE):
-        if "EncryptedPackage".encode("utf-16-le") in data:
-            return password()
-        detail = f"It is an Office 97-2003 file (.doc, .ppt or .xls): save it as {kind}."
-        return ReadError("unsupported", detail)
-    head = data[:256].lstrip(b"\xef\xbb\xbf \t\r\n").lower()
-    for start, look in _LOOKS.items():
-        if head.startswith(start):
-            return ReadError("corrupt", f"It is {look}, not {kind}: correct its extension.")
+    if data[:256].lstrip(b"\xef\xbb\xbf \t\r\n").lower().startswith(b"mime-version:"):
+        return ReadError("corrupt", f"It is mail or a web archive, not {kind}: name it .eml.")
     return ReadError("corrupt", f"It is not {kind}, or its start is damaged: check its extension.")

@@ -17,7 +17,7 @@ _SHAPES = ("frame", "custom-shape", "rect", "ellipse", "g")
 
 
 def extract(data: bytes, plan: Plan) -> str:
-    package = Package(data, "ODT", plan.max_size)
+    package = Package(data, "ODT", plan)
     if _MANIFEST in package and package.elements(_MANIFEST, "encryption-data")["encryption-data"]:
         raise faults.password()
     prose = Prose(plan.max_size)

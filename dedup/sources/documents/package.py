@@ -12,9 +12,8 @@ from xml.parsers.expat import ExpatError
 
 from dedup.sources.documents import faults, markup
 from dedup.sources.failures import ReadError
-
-MIN_BUDGET = 32_000_000
-"""Markup can be a hundred times its text, so a low limit on text does not apply to it."""
+from dedup.sources.limits import container_size
+from dedup.sources.plan import Plan
 
 _BLOCK_BYTES = 1 << 18
 _PICTURES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".gif", ".bmp")
@@ -22,9 +21,9 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, struct.error, EOFError, ValueError, N
 
 
 class Package:
-    def __init__(self, data: bytes, kind: str, max_size: int) -> None:
+    def __init__(self, data: bytes, kind: str, plan: Plan) -> None:
         self.kind = kind
-        self._budget = self._left = max(max_size, MIN_BUDGET)
+        self._budget = self._left = container_size(plan)
         if not data.startswith(b"PK"):
             raise faults.not_a(kind, data)
         try:

@@ -4,7 +4,8 @@ import threading
 from contextlib import closing
 
 from dedup.sources.documents import faults, typeset
-from dedup.sources.documents.prose import as_lines, too_large
+from dedup.sources.documents.prose import as_lines
+from dedup.sources.limits import too_much_text
 from dedup.sources.plan import Plan
 
 _PDFIUM = threading.Lock()  # It is not thread-safe, even across documents.
@@ -36,7 +37,7 @@ def _pages(data: bytes, max_size: int) -> list[str]:
                     pages.append(layer.get_text_range())
                 size += sum(map(len, pages[-1].split()))
                 if size > max_size:
-                    raise too_large(max_size)
+                    raise too_much_text(max_size)
     except pdfium.PdfiumError as error:
         if error.err_code in (pdfium.raw.FPDF_ERR_PASSWORD, pdfium.raw.FPDF_ERR_SECURITY):
             raise faults.password() from None

@@ -8,7 +8,7 @@ from dedup.sources.plan import Plan
 
 
 def extract(data: bytes, plan: Plan) -> str:
-    package = Package(data, "PPTX", plan.max_size)
+    package = Package(data, "PPTX", plan)
     parts: list[str] = []
     notes: list[str] = []
     for slide in _slides(package):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from dedup.sources.failures import ReadError
+from dedup.sources.limits import too_much_text
 
 
 class Prose:
@@ -22,7 +22,7 @@ class Prose:
         core = piece.strip()
         self.size += len(core) if core.isascii() else len(core.encode("utf-8", "replace"))
         if self.size > self._max_size:
-            raise too_large(self._max_size)
+            raise too_much_text(self._max_size)
 
     def end_paragraph(self) -> None:
         self._pieces += ["\n", *self._boxes]
@@ -49,9 +49,5 @@ def as_lines(paragraphs: Iterable[str], max_size: int) -> str:
     lines = (" ".join(paragraph.replace("\xad", "").split()) for paragraph in paragraphs)
     encoded = "\n".join(filter(None, lines)).encode("utf-8", "replace")
     if len(encoded) > max_size:
-        raise too_large(max_size)
+        raise too_much_text(max_size)
     return encoded.decode()
-
-
-def too_large(max_size: int) -> ReadError:
-    return ReadError("too large", f"It holds over {max_size:,} bytes of text: raise --max-size.")

@@ -13,13 +13,19 @@ from dedup.sources.fields import Fields, field_paths
 from dedup.sources.formats import text
 from dedup.sources.formats.batch import Batch
 from dedup.sources.formats.json_cursor import Cursor, MalformedError, TapingCursor
-from dedup.sources.formats.records import RECORDS_SEARCHED, Entry, batches, too_large
+from dedup.sources.formats.records import (
+    FIELDS_REMEMBERED,
+    RECORDS_SEARCHED,
+    Entry,
+    batches,
+    not_an_object,
+    too_large,
+)
 from dedup.sources.formats.splitting import text_blocks
 from dedup.sources.plan import Plan
 
 _WRAPPERS = 3
 _GLIMPSED = 1 << 21
-_FIELDS_REMEMBERED = 100
 _ESCAPE = re.compile(
     rb"\\u[dD][89abAB]%(hex)s{2}\\u[dD][c-fC-F]%(hex)s{2}"  # A surrogate pair.
     rb'|\\u(?![dD][89a-fA-F])%(hex)s{4}|\\[bfnrt"\\/]' % {b"hex": rb"[0-9a-fA-F]"}
@@ -168,7 +174,7 @@ class _Search:
             return False
 
     def _note_fields(self, paths: Iterable[str]) -> None:
-        if len(self.other_fields) < _FIELDS_REMEMBERED:
+        if len(self.other_fields) < FIELDS_REMEMBERED:
             self.other_fields.update(dict.fromkeys(paths))
 
     def _note_fault(self, error: ReadError) -> None:
@@ -209,6 +215,4 @@ class _TapingSearch(_Search):
 
 
 def _as_record(value: object) -> dict[str, Any] | ReadError:
-    if isinstance(value, dict | ReadError):
-        return value
-    return ReadError("bad record", 'It is not a JSON object: write it as {"text": ...}.')
+    return value if isinstance(value, dict | ReadError) else not_an_object()

@@ -10,7 +10,7 @@ from typing import Any
 
 from dedup.sources.encodings import to_utf8
 from dedup.sources.failures import ReadError
-from dedup.sources.formats.records import record_limit, too_deep, too_large
+from dedup.sources.formats.records import record_limit, too_deep, too_large, too_many_digits
 from dedup.sources.plan import Plan
 
 _NOT_SPACE = re.compile(r"[^ \t\r\n\ufeff]")
@@ -99,7 +99,7 @@ class Cursor:
                     detail = f"It is not JSON ({cause}): repair the record."
                     raise ReadError("bad record", detail) from None
             except ValueError:
-                raise ReadError("bad record", "A number has too many digits: quote it.") from None
+                raise too_many_digits() from None
             except RecursionError:
                 raise too_deep() from None
             else:

@@ -14,7 +14,15 @@ from dedup.sources.failures import NoTextFieldError, ReadError
 from dedup.sources.fields import Record, field_paths
 from dedup.sources.formats import json_array
 from dedup.sources.formats.batch import Batch
-from dedup.sources.formats.records import RECORDS_SEARCHED, record_limit, too_deep, too_large
+from dedup.sources.formats.records import (
+    FIELDS_REMEMBERED,
+    RECORDS_SEARCHED,
+    not_an_object,
+    record_limit,
+    too_deep,
+    too_large,
+    too_many_digits,
+)
 from dedup.sources.formats.splitting import (
     TOO_LONG,
     Chunk,
@@ -28,7 +36,6 @@ from dedup.sources.plan import Plan
 if TYPE_CHECKING:
     from dedup.sources.formats.decoders import Quick
 
-_FIELDS_REMEMBERED = 100
 _LINES_SAMPLED = 8
 _ARRAY_OR_INDENTED = re.compile(rb"\s*(\[\s*\{|\{[\r\n]+\s*\")")
 
@@ -182,7 +189,7 @@ class LineParser:
             return self._fields.id_of(record), self._fields.text_of(record)
         except NoTextFieldError:
             self.lacking += 1
-            if len(self.other_fields) < _FIELDS_REMEMBERED:
+            if len(self.other_fields) < FIELDS_REMEMBERED:
                 self.other_fields.update(dict.fromkeys(field_paths(record)))
             raise
         except ReadError:
@@ -200,9 +207,9 @@ def _parse_leniently(line: str) -> dict[str, Any]:
         cause = f"{error.msg.removesuffix(' at')} at column {error.colno}"
         raise ReadError("bad record", f"It is not JSON ({cause}): repair the line.") from None
     except ValueError:
-        raise ReadError("bad record", "A number has too many digits: quote it.") from None
+        raise too_many_digits() from None
     except RecursionError:
         raise too_deep() from None
     if not isinstance(record, dict):
-        raise ReadError("bad record", 'It is not a JSON object: write it as {"text": ...}.')
+        raise not_an_object()
     return record

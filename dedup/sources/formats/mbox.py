@@ -5,11 +5,10 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import replace
 from typing import BinaryIO
 
 from dedup.sources.failures import ReadError
-from dedup.sources.fields import Fields, Record
+from dedup.sources.fields import Record
 from dedup.sources.formats.batch import Batch
 from dedup.sources.formats.records import Entry, batches, record_limit, too_large
 from dedup.sources.formats.splitting import TOO_LONG, blocks, line_lists
@@ -23,8 +22,7 @@ _CHIEF_HEADERS = ("from", "to", "cc", "date", "subject")
 
 
 def read(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
-    own_fields = replace(plan, fields=Fields(items=plan.fields.items))
-    yield from batches(_entries(stream, plan), name, own_fields)
+    yield from batches(_entries(stream, plan), name, plan.with_default_fields())
 
 
 def whole_records(stream: BinaryIO, plan: Plan) -> Iterator[Record]:

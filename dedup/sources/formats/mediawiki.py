@@ -8,12 +8,10 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from dataclasses import replace
 from typing import BinaryIO
 from xml.parsers import expat
 
 from dedup.sources.failures import NotTextError, ReadError
-from dedup.sources.fields import Fields
 from dedup.sources.formats import WIKITEXT
 from dedup.sources.formats.batch import BATCH_BYTES, Batch
 from dedup.sources.formats.records import Entry, batches, record_limit, too_large
@@ -36,7 +34,6 @@ _TIME, _MODEL = (*_REVISION, "timestamp"), (*_REVISION, "model")
 
 
 def read(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
-    own_fields = replace(plan, fields=Fields(items=plan.fields.items))
     dump = _Dump(plan)
     with closing(Helpers(1)) as helpers:
         entries = (
@@ -44,7 +41,7 @@ def read(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
             for pages in _in_groups(dump.pages(text_blocks(stream, plan)))
             for entry in _sections(pages, dump.hidden_namespaces, helpers, plan)
         )
-        yield from batches(entries, name, own_fields)
+        yield from batches(entries, name, plan.with_default_fields())
 
 
 class _Page:

@@ -13,6 +13,8 @@ Entry = tuple[int | None, Record | ReadError]
 
 RECORDS_SEARCHED = 10_000
 """A collection has the text field if one of this many first records has it."""
+FIELDS_REMEMBERED = 100
+"""Of those that the records have instead, for the error."""
 
 _ROOM_BESIDE_TEXT = 16_000_000
 _BATCH_RECORDS = 20_000
@@ -30,6 +32,14 @@ def too_large(plan: Plan) -> ReadError:
 
 def too_deep() -> ReadError:
     return ReadError("bad record", "It is nested too deeply: flatten the record.")
+
+
+def too_many_digits() -> ReadError:
+    return ReadError("bad record", "A number has too many digits: quote it.")
+
+
+def not_an_object() -> ReadError:
+    return ReadError("bad record", 'It is not a JSON object: write it as {"text": ...}.')
 
 
 def missing_extra(extra: str, kind: str) -> ReadError:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import BinaryIO
 
-from dedup.sources.encodings import to_utf8, utf8_stream
+from dedup.sources.encodings import is_utf8, to_utf8, utf8_stream
 from dedup.sources.failures import NotTextError, ReadError
 from dedup.sources.formats.batch import BATCH_BYTES
 from dedup.sources.plan import Plan
@@ -112,7 +112,7 @@ def ends_lines_at_cr(source: Iterable[bytes]) -> bool:
 
 def in_utf8(lines: list[bytes], plan: Plan) -> list[bytes]:
     """Convert the lines that are not UTF-8, all together since that makes the guess surer."""
-    strays = [n for n, line in enumerate(lines) if not line.isascii() and not _is_utf8(line)]
+    strays = [n for n, line in enumerate(lines) if not line.isascii() and not is_utf8(line)]
     if not strays:
         return lines
     bodies = [lines[n].rstrip(b"\r\n") for n in strays]
@@ -124,14 +124,6 @@ def in_utf8(lines: list[bytes], plan: Plan) -> list[bytes]:
     for n, body, text in zip(strays, bodies, converted, strict=True):
         mended[n] = text + lines[n][len(body) :]
     return mended
-
-
-def _is_utf8(line: bytes) -> bool:
-    try:
-        line.decode()
-    except UnicodeDecodeError:
-        return False
-    return True
 
 
 def _line_ends(block: bytes) -> tuple[bytes, ...]:

@@ -25,13 +25,13 @@ def read(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
 
 def from_bytes(data: bytes, name: str, plan: Plan) -> Batch:
     if len(data) > plan.max_size:
-        raise too_much_text(plan)
+        raise too_much_text(plan.max_size)
     return document(to_utf8(data, plan.encoding), name, plan)
 
 
 def document(text: bytes, name: str, plan: Plan) -> Batch:
     if len(text) > plan.max_size:
-        raise too_much_text(plan)
+        raise too_much_text(plan.max_size)
     return Batch((name,), (_as_items(text) if plan.fields.items else text,), (0,))
 
 

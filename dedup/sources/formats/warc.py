@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, BinaryIO
 
 from dedup.sources.encodings import to_utf8
 from dedup.sources.failures import ReadError
-from dedup.sources.fields import Fields, Record
+from dedup.sources.fields import Record
 from dedup.sources.formats.batch import Batch
 from dedup.sources.formats.records import Entry, batches, missing_extra, record_limit, too_large
 from dedup.sources.plan import Plan
@@ -19,8 +18,7 @@ _CHUNK_BYTES = 1 << 16
 
 
 def read(stream: BinaryIO, name: str, plan: Plan) -> Iterator[Batch]:
-    own_fields = replace(plan, fields=Fields(items=plan.fields.items))
-    yield from batches(_entries(stream, plan), name, own_fields)
+    yield from batches(_entries(stream, plan), name, plan.with_default_fields())
 
 
 def _entries(stream: BinaryIO, plan: Plan) -> Iterator[Entry]:
@@ -39,7 +37,7 @@ def _entries(stream: BinaryIO, plan: Plan) -> Iterator[Entry]:
             page = _page(record, plan) if record.rec_type in _PAGES else None
             while record.raw_stream.read(_CHUNK_BYTES):
                 pass
-            if record.raw_stream.limit:
+            if record.raw_stream.tell() < record.length:
                 raise _cut_short()
             if page is not None:
                 yield None, page
@@ -48,20 +46,16 @@ def _entries(stream: BinaryIO, plan: Plan) -> Iterator[Entry]:
 
 
 def _page(record: Any, plan: Plan) -> Record | ReadError | None:
-    """None for a redirect, an error page or a name lookup."""
-    from warcio.statusandheaders import StatusAndHeadersParser
-
+    """None for a redirect, an error page, a name lookup or the log that wget appends."""
     address = record.rec_headers.get_header("WARC-Target-URI") or ""
     kind = (record.content_type or "").lower()
-    if kind.startswith("text/dns") or not record.length:
+    if kind.startswith("text/dns") or address.startswith("metadata:") or not record.length:
         return None
     if record.length > record_limit(plan):
         return too_large(plan)
-    if kind.startswith("application/http"):
-        try:
-            record.http_headers = StatusAndHeadersParser([], verify=False).parse(record.raw_stream)
-        except EOFError:
-            raise _cut_short() from None
+    is_fetched = record.rec_type == "response" and address.startswith(("http:", "https:"))
+    if kind.startswith("application/http") or (is_fetched and not kind):
+        record.http_headers = _http_headers(record.raw_stream)
         if not record.http_headers.get_statuscode().startswith("2"):
             return None
         kind = record.http_headers.get_header("Content-Type", "").lower()
@@ -78,13 +72,26 @@ def _page(record: Any, plan: Plan) -> Record | ReadError | None:
         return error
 
 
+def _http_headers(stream: BinaryIO) -> Any:
+    from warcio.statusandheaders import StatusAndHeadersParser
+
+    try:
+        headers = StatusAndHeadersParser([], verify=False).parse(stream)
+    except EOFError:
+        raise _cut_short() from None
+    # HTTP takes this value in any letter case, and warcio only in lower case.
+    if transfer := headers.get_header("Transfer-Encoding"):
+        headers.replace_header("Transfer-Encoding", transfer.lower())
+    return headers
+
+
 def _check_unpacked(record: Any) -> None:
     from warcio.bufferedreaders import BufferedReader
 
     packing = record.http_headers and record.http_headers.get_header("Content-Encoding", "").lower()
     if packing in ("br", "zstd") and packing not in BufferedReader.get_supported_decompressors():
         detail = f"The page is compressed with {packing}: crawl it without that encoding."
-        raise ReadError("unreadable", detail)
+        raise ReadError("unsupported", detail)
 
 
 def _text(data: bytes, kind: str, plan: Plan) -> str:

@@ -15,7 +15,6 @@ from dedup.sources.formats.records import Entry, batches, record_limit, too_larg
 from dedup.sources.formats.tables import ROWS_SEARCHED, Row, Table, as_document
 from dedup.sources.plan import Plan
 
-_OLE_MAGIC = b"\xd0\xcf\x11\xe0"
 _LAST_ROW = 1 << 20
 _FREE_BYTES = 32_000_000
 _MOST_EXPANSION = 200
@@ -63,16 +62,13 @@ def _entries(tables: dict[str, Table]) -> Iterator[Entry]:
 def _open_workbook(stream: BinaryIO, plan: Plan) -> Any:
     import openpyxl
 
-    if stream.read(len(_OLE_MAGIC)) == _OLE_MAGIC:
-        detail = "It has a password, or is in the old .xls format: save it as .xlsx without one."
-        raise ReadError("password", detail)
     with _parsing():
         with zipfile.ZipFile(stream) as archive:
             _check_expansion(archive, plan)
         workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
     if not workbook.sheetnames:
         detail = "No sheet was found: save it as an ordinary Excel workbook, not a strict one."
-        raise ReadError("unreadable", detail)
+        raise ReadError("unsupported", detail)
     return workbook
 
 

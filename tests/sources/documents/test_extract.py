@@ -3,13 +3,12 @@ from importlib import import_module
 
 import pytest
 
-from dedup.sources.documents.package import MIN_BUDGET
 from dedup.sources.failures import ReadError
+from dedup.sources.limits import container_size
 from dedup.sources.plan import Plan
 from tests import makers
 
 PROSE = "\n".join(f"Café {n} isn’t <open> & {{well-known}}, " * 3 + "they say." for n in range(60))
-OLD_OFFICE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(500)
 
 
 def extract(kind, data, **plan):
@@ -99,7 +98,6 @@ def test_eml_gives_the_subject_and_one_version_of_the_body():
 
 def test_locked_files_say_so():
     assert reason("pdf", makers.pdf_of([["a"]], locked=True)) == "password"
-    assert reason("docx", OLD_OFFICE + "EncryptedPackage".encode("utf-16-le")) == "password"
     assert reason("odt", makers.odt_of("", manifest="<encryption-data/>")) == "password"
     assert reason("epub", makers.epub("a", encrypted="book/1%20part.xhtml")) == "password"
     assert extract("epub", makers.epub("a", encrypted="book/font.otf")) == "a"
@@ -107,7 +105,7 @@ def test_locked_files_say_so():
 
 def test_other_causes_are_named():
     assert reason("pdf", makers.pdf("")) == "no text"
-    assert reason("docx", OLD_OFFICE) == "unsupported"
+    assert reason("docx", b"plain words") == "corrupt"
     assert reason("docx", makers.docx_of("<w:p>")) == "corrupt"
 
 
@@ -117,4 +115,5 @@ def test_nesting_entities_and_unpacking_are_bounded():
     assert reason("rtf", b"{\\rtf1" + b"{" * 2000) == "too deep"
     entity = makers.zipped({"content.xml": '<!DOCTYPE p [<!ENTITY a "b">]><p>&a;</p>'})
     assert reason("odt", entity) == "too large"
-    assert reason("docx", makers.docx_of(" " * MIN_BUDGET), max_size=1000) == "too large"
+    padded = makers.docx_of(" " * container_size(Plan(max_size=1000)))
+    assert reason("docx", padded, max_size=1000) == "too large"

@@ -11,8 +11,9 @@ from dedup.errors import SourceError
 from dedup.sources import Status
 from dedup.sources.failures import ReadError
 from dedup.sources.fields import Fields
-from dedup.sources.formats import jsonl, splitting
+from dedup.sources.formats import decoders, jsonl, splitting
 from dedup.sources.plan import Plan
+from tests.sources.formats.outcome import run
 
 
 def test_a_record_without_an_id_gets_its_number(folder):
@@ -146,3 +147,29 @@ def test_the_quick_decoder_agrees_with_reading_each_record_in_full(records, fiel
     batch = jsonl.LineParser("a", Plan(fields)).parse([json.dumps(r).encode() for r in records])
     assert list(zip(batch.ids, batch.texts, batch.positions, strict=True)) == expected
     assert len(batch.skipped) == len(records) - len(expected)
+
+
+LINES = [
+    *(b'{"id": 7, "text": "a\\nb"}', '{"text": "café", "id": ""}'.encode(), b'{"text": "a"}'),
+    *(b'{"id": 1, "text": "a", "text": "b"}', b'{"ID": -1, "Text": "a", "meta": {"id": [2]}}'),
+    *(b'{"id": 1.0, "text": "d\xe9j\xe0 ferm\xe9"}', b'{"id": 2, "text": "%s"}' % (b"long " * 40)),
+    *(b'\xef\xbb\xbf{"id": 3, "text": "a"},', b'{"id": 4, "text": "cut', b"", b" "),
+]
+
+
+@settings(derandomize=True, deadline=None, max_examples=200)
+@given(
+    st.lists(st.tuples(st.sampled_from(LINES), st.sampled_from([b"\n", b"\r\n", b"\r"]))),
+    st.sampled_from([7, 64, 1 << 20]),
+    st.sampled_from([100, 1000]),
+)
+def test_a_file_reads_the_same_by_every_decoder(lines, block, max_size):
+    content = b'{"id": 0, "text": "first"}\n' + b"".join(map(b"".join, lines))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(splitting, "BATCH_BYTES", block)
+        fastest = run(jsonl, content, max_size=max_size)
+        assert fastest.documents[0] == ("0", "first")
+        patch.setattr(decoders, "_COMPILED", False)
+        assert run(jsonl, content, max_size=max_size) == fastest
+        patch.setattr(decoders, "for_records_like", lambda *_: None)
+        assert run(jsonl, content, max_size=max_size) == fastest

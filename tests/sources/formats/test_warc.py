@@ -40,6 +40,28 @@ def test_the_text_of_each_fetched_page_is_a_document_under_its_address():
     assert (outcome.positions, outcome.skipped, outcome.error) == ([1, 3], [(2, "binary")], None)
 
 
+def test_chunks_are_joined_whatever_the_letter_case_of_the_header():
+    page = response(
+        "http://b.test/", b"2\r\nwo\r\n2\r\nrd\r\n0\r\n\r\n", "Transfer-Encoding: Chunked"
+    )
+    assert run(warc, page).clean == [("http://b.test/", "word")]
+
+
+def test_a_response_need_not_say_that_it_holds_http():
+    page = record("response", "http://b.test/", b"HTTP/1.1 200 OK\r\nServer: a\r\n\r\nword", "")
+    assert run(warc, page.replace(b"Content-Type: \r\n", b"")).clean == [("http://b.test/", "word")]
+
+
+def test_the_log_of_the_crawler_is_no_page():
+    log = record("resource", "<metadata://crawler.test/wget.log>", b"Saved.", "text/plain")
+    assert run(warc, WET + log).clean == [("http://a.test/", "one two")]
+
+
+def test_a_page_in_a_compression_that_is_not_read_is_skipped():
+    outcome = run(warc, response("http://b.test/", b"\x28\xb5", "Content-Encoding: zstd") + WET)
+    assert (outcome.positions, outcome.skipped) == ([2], [(1, "unsupported")])
+
+
 def test_a_page_that_unpacks_past_the_limit_is_skipped():
     bomb = response("http://b.test/", gzip.compress(b"x" * 20_000_000), "Content-Encoding: gzip")
     outcome = run(warc, bomb + WET, max_size=100)

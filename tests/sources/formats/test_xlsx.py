@@ -67,7 +67,6 @@ def test_a_sparse_sheet_is_read_whatever_size_it_states(dimensions):
     ("make", "reason"),
     [
         (lambda: SMALL[:-100], "corrupt"),
-        (lambda: b"\xd0\xcf\x11\xe0" + bytes(600), "password"),
         (
             lambda: edited(SMALL, (b"</sheetData>", b" " * 40_000_000 + b"</sheetData>")),
             "too large",

@@ -1,0 +1,151 @@
+"""From one source to its pieces: by its format, through a helper, or member by member."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+from dedup.errors import SourceError
+from dedup.sources import limits
+from dedup.sources.changes import Changes, Manner
+from dedup.sources.detection import TAR, ZIP, detect, extension_of
+from dedup.sources.failures import NoTextFieldError, NotTextError, as_read_error
+from dedup.sources.formats import Access, Format
+from dedup.sources.formats.batch import Batch
+from dedup.sources.names import shown
+from dedup.sources.ordering import Pending
+from dedup.sources.pieces import Piece, Source, Status
+from dedup.sources.selection import Selection
+from dedup.sources.stamps import NO_TEXT
+from dedup.sources.streams import Content, put_back, read_up_to
+
+if TYPE_CHECKING:
+    from dedup.sources.isolation import Helpers, Job
+
+
+class Entry(NamedTuple):
+    """A file, a pipe or a member of an archive, not yet opened."""
+
+    name: str
+    extension: str
+    state: str
+    """Its part of the stamp. Empty for a pipe and what comes through one."""
+    modified: int
+    size: int
+    open: Callable[[], Content]
+    manner: Manner
+
+    def source(self, kind: str | None) -> Source:
+        stamp = self.manner.stamper.stamp(kind, self.state) if kind and self.state else ""
+        return Source(self.name, stamp, self.modified, is_stream=not self.state)
+
+
+class Opener:
+    def __init__(self, changes: Changes, workers: int) -> None:
+        self._changes = changes
+        self._workers = workers
+        self._helpers: Helpers | None = None
+
+    def close(self) -> None:
+        if self._helpers:
+            self._helpers.close()
+
+    def read(self, entry: Entry) -> Iterator[Piece | Pending]:
+        plan, named = entry.manner.plan, entry.manner.named
+        try:
+            content = entry.open()
+            with content.stream:
+                form, content = detect(content, entry.extension, plan, named and not entry.state)
+                if form is ZIP or form is TAR:
+                    yield from self._read_archive(entry, form, content)
+                    return
+                if form.isolated:
+                    job, content = self._delegate(entry, form, content)
+                    if job:
+                        yield Pending(job, self._pieces(entry, form, job))
+                        return
+                yield from self._pieces(entry, form, form.read(content.stream, entry.name, plan))
+        except SourceError:
+            raise
+        except Exception as error:
+            yield self._changes.unread(entry.source(NO_TEXT), as_read_error(error))
+
+    def _delegate(
+        self, entry: Entry, form: Format, content: Content
+    ) -> "tuple[Job | None, Content]":
+        """Hand a source to a helper, unless it is a long stream that only this process can read."""
+        from dedup.sources.helper import Request
+        from dedup.sources.isolation import Helpers
+
+        plan, size = entry.manner.plan, entry.size
+        given: str | bytes
+        if content.path:
+            given = content.path
+        else:
+            if form.access is Access.STREAM:
+                most = limits.container_size(plan)
+                given = read_up_to(content.stream, most + 1)
+                if len(given) > most:
+                    return None, content._replace(stream=put_back(given, content.stream))
+            else:
+                given = limits.read_container(content.stream, plan)
+            size = len(given)
+        self._helpers = self._helpers or Helpers(self._workers)
+        request = Request(form.name, given, size, entry.name, plan, limits.patience(size, plan))
+        return self._helpers.submit(request), content
+
+    def _pieces(self, entry: Entry, form: Format, batches: Iterable[Batch]) -> Iterator[Piece]:
+        source = entry.source(form.name)
+        # One batch is held back, since only the next tells whether it was the last.
+        held: Batch | None = None
+        try:
+            for batch in batches:
+                if held:
+                    yield Piece(source, Status.MORE, *held)
+                held = batch
+        except Exception as caught:
+            error = as_read_error(caught)
+            if entry.manner.named and isinstance(error, NoTextFieldError):
+                raise SourceError(f"Cannot read {shown(entry.name)}. {error.detail}") from None
+            if held:
+                yield Piece(source, Status.MORE, *held)
+                yield Piece(source, Status.FAILED, skipped=(error.skipped(source.name),))
+            else:
+                yield self._changes.unread(entry.source(NO_TEXT), error)
+        else:
+            yield Piece(source, Status.DONE, *(held or Batch()))
+
+    def _read_archive(
+        self, archive: Entry, form: Format, content: Content
+    ) -> Iterator[Piece | Pending]:
+        if not archive.manner.named:
+            fix = "name it on the command line to read it" if content.path else "unpack it first"
+            raise NotTextError("archive", f"It is an archive: {fix}.")
+        from dedup.sources.archives import members, named
+
+        reading = archive.manner.reading
+        manner, selection = (
+            self._changes.manner(reading, False),
+            Selection(reading, str(self._changes.base)),
+        )
+        found = members(form.name, content.stream)
+        taken = (each for each in found if selection.takes_member(archive.name, each.path))
+        for name, member in named(archive.name, taken):
+            state = archive.state and member.state(archive.state)
+            if state and self._changes.is_current(name, state, manner):
+                yield self._changes.unchanged(name, member.modified)
+            else:
+                extension = extension_of(member.path)
+                yield from self.read(
+                    Entry(name, extension, state, member.modified, member.size, member.open, manner)
+                )
+        yield Piece(archive.source(form.name), Status.DONE)
+
+
+def retrying_archives(pieces: Iterable[Piece]) -> Iterator[Piece]:
+    """Take the stamp off an archive of which a member failed. It follows its members directly."""
+    last_failed = ""
+    for piece in pieces:
+        if piece.status is Status.FAILED:
+            last_failed = piece.source.name
+        elif last_failed and last_failed.startswith(piece.source.name + "/"):
+            piece = piece._replace(source=piece.source._replace(stamp=""))
+        yield piece

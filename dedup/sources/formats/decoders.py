@@ -45,8 +45,11 @@ class Quick(NamedTuple):
         if not _COMPILED:
             return None
         buffer = np.empty(sum(map(len, chunks)) + PADDING, np.uint8)
-        offsets, ids = take(tuple(chunks), self.keys, self.closed, buffer)
-        return ids, Packed(buffer, np.frombuffer(offsets, np.int64))
+        written, ids = take(tuple(chunks), self.keys, self.closed, buffer)
+        offsets = np.frombuffer(written, np.int64)
+        # Batches are bounded by their texts, so these must not hold on to the room of other fields.
+        used = buffer[: offsets[-1] + PADDING]
+        return ids, Packed(used.copy() if 2 * len(used) < len(buffer) else buffer, offsets)
 
 
 def for_records_like(samples: Iterable[Record], fields: Fields) -> Quick | None:

@@ -1,6 +1,7 @@
 import gzip
 import io
 import json
+import tracemalloc
 import zlib
 
 import pytest
@@ -123,6 +124,20 @@ def test_a_wrong_text_field_is_reported_before_the_file_is_read_through():
     with pytest.raises(ReadError, match="'title'"):
         list(jsonl.read(stream, "a", Plan()))
     assert stream.tell() < len(stream.getvalue()) / 2
+
+
+def test_the_texts_hold_no_memory_for_the_other_fields():
+    content = b'{"id": 1, "text": "short", "vector": "%s"}\n' % (b"0.5 " * 5000) * 1000
+    run(jsonl, b'{"text": "imports come first"}')
+    stream = io.BytesIO(content)
+    tracemalloc.start()
+    try:
+        batches = list(jsonl.read(stream, "a", Plan()))
+        held = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+    assert [text for batch in batches for text in batch.texts] == [b"short"] * 1000
+    assert held < len(content) / 10
 
 
 KEYS = st.sampled_from(["id", "ID", "text", "Text", "content", "body", "a", "a.id", 'q"'])

@@ -26,6 +26,7 @@ OFFSET_BITS = 24
 OFFSET_MASK = (1 << OFFSET_BITS) - 1
 MAX_SPAN = OFFSET_MASK
 """The highest offset stays unused, so that it bounds the entries of a key."""
+_OFFSET_BOUNDS = np.array([0, OFFSET_MASK], np.uint64)
 _PAGE_ENTRIES = 512
 _SLICE_ENTRIES = 1 << 20
 _FEW_PARTS = 12
@@ -171,8 +172,7 @@ class Hits:
     """Where some keys stand in some runs. A key may have very many texts, so take them in parts."""
 
     def __init__(self, cache: RunCache, runs: Sequence[Located], keys: Array) -> None:
-        lowest = keys << OFFSET_BITS
-        bounds = np.stack((lowest, lowest | OFFSET_MASK), axis=1).ravel()
+        bounds = (keys[:, None] << OFFSET_BITS | _OFFSET_BOUNDS).ravel()
         self._runs = [run for _, run in runs]
         self._entries = [cache.entries_near(sql, run, keys) for sql, run in runs]
         places = np.empty((len(runs), len(bounds)), np.int64)

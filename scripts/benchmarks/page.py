@@ -54,7 +54,9 @@ def figures(results: Results) -> Iterator[tuple[str, float, str, float]]:
         yield f"{case}: speed over gaoya's", get(case, "gaoya") / get(case, "dedup"), "at least", 1
     share = get("size", WHOLE, "bytes") / get("size", WHOLE, "input")
     yield f"Index size over that of `{WHOLE}`", share, "at most", 0.6
-    small, large, peer = (get("query", name, "query_ms") for name in (SAMPLE, WHOLE, "datasketch"))
+    small, large, peer = (
+        get("query", "in turn", f"{name}_ms") for name in ("small", "large", "datasketch")
+    )
     yield "Warm query: time over datasketch's", small / peer, "at most", 3
     yield "Warm query: time at 1.6 million over that at 200,000", large / small, "at most", 2
     start = get("startup", "query") / get("startup", "imports")
@@ -100,10 +102,10 @@ def tables(results: Results) -> dict[str, str]:
         return of(section).get(name, {}).get(key, nan)
 
     latencies = [
-        (f"Warm query, `{SAMPLE}`", field("query", SAMPLE, "query_ms")),
-        (f"Warm query, `{WHOLE}`", field("query", WHOLE, "query_ms")),
+        (f"Warm query, `{SAMPLE}`", field("query", "in turn", "small_ms")),
+        (f"Warm query, `{WHOLE}`", field("query", "in turn", "large_ms")),
         ("Warm query, full scale", field("full", "query", "query_ms")),
-        (f"datasketch's query, `{SAMPLE}`", field("query", "datasketch", "query_ms")),
+        (f"datasketch's query, `{SAMPLE}`", field("query", "in turn", "datasketch_ms")),
         ("`dedup query` as a process", 1000 * field("startup", "query", "seconds")),
         ("Python with the bare imports", 1000 * field("startup", "imports", "seconds")),
         ("Single `add`, mean of the first tenth", field("adds", "dedup", "first_ms")),

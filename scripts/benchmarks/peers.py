@@ -1,4 +1,4 @@
-"""Runs one peer, in the peers' environment: peers.py TOOL WORKLOAD [PAIRS | --query QUERIES]
+"""Runs one peer, in the peers' environment: peers.py TOOL WORKLOAD [PAIRS]
 
 Each peer yields, for one batch of documents after another, every document's matches.
 """
@@ -6,7 +6,6 @@ Each peer yields, for one batch of documents after another, every document's mat
 import json
 import os
 import re
-import statistics
 import sys
 import time
 import unicodedata
@@ -18,7 +17,10 @@ from itertools import islice
 from multiprocessing import Pool
 from pathlib import Path
 
-import orjson
+try:
+    from orjson import loads
+except ImportError:  # beside dedup, where reading is not timed
+    from json import loads
 
 THRESHOLD, BANDS, ROWS, HASHES = 0.7, 32, 4, 128
 BATCH = 500
@@ -37,7 +39,7 @@ def texts(workload: Path) -> Iterator[str]:
                         yield file.read().decode(errors="replace")
     else:
         with workload.open("rb") as file:
-            yield from (orjson.loads(line)["text"] for line in file)
+            yield from (loads(line)["text"] for line in file)
 
 
 def shingles(text: str) -> list[bytes]:
@@ -136,22 +138,22 @@ def datasketch(workload: Path, tuned: bool = True) -> Matches:
         yield matches
 
 
-def datasketch_query(workload: Path, queries: Path) -> dict:
+def datasketch_query(workload: Path) -> Callable[[str], list]:
+    """Runs beside dedup, which depends on datasketch."""
     from datasketch import MinHash, MinHashLSH
 
     index = MinHashLSH(THRESHOLD, params=(BANDS, ROWS))
     batches = sketched(partial(datasketch_sketch, hashfunc=zlib.crc32), workload)
     for number, each in enumerate(each for batch in batches for each in batch):
         index.insert(number, each, check_duplication=False)
-    blank, times = MinHash(hashfunc=zlib.crc32), []
-    asked = list(texts(queries))
-    for text in asked * 2:
-        start = time.perf_counter()
+    blank = MinHash(hashfunc=zlib.crc32)
+
+    def query(text: str) -> list:
         sketch = blank.copy()
         sketch.update_batch(shingles(text))
-        index.query(sketch)
-        times.append(time.perf_counter() - start)
-    return {"query_ms": 1000 * statistics.median(times[len(asked) :])}
+        return index.query(sketch)
+
+    return query
 
 
 PEERS = {
@@ -180,7 +182,4 @@ def scan(batches: Matches, pairs: str | None = None) -> dict:
 
 if __name__ == "__main__":
     tool, source, *rest = sys.argv[1:]
-    if rest[:1] == ["--query"]:
-        print(json.dumps(datasketch_query(Path(source), Path(rest[1]))))
-    else:
-        print(json.dumps(scan(PEERS[tool](Path(source)), *rest)))
+    print(json.dumps(scan(PEERS[tool](Path(source)), *rest)))

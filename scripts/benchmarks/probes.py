@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable, Iterable
 from contextlib import redirect_stdout
 from itertools import islice
+from pathlib import Path
 from statistics import mean, median
 from time import perf_counter
 
@@ -34,6 +35,24 @@ def warm_query(path: str, asked: list[str]) -> dict:
 
 def query(path: str, queries: str) -> dict:
     return warm_query(path, texts(queries))
+
+
+def queries_in_turn(queries: str, workload: str, small: str, large: str) -> dict:
+    """Two indexes and datasketch take turns of 100 queries, so that all meet the same noise."""
+    from peers import datasketch_query
+
+    import dedup
+
+    asked, times = texts(queries), {}
+    askers = {"datasketch": datasketch_query(Path(workload))}
+    with dedup.Index(small, create=False) as one, dedup.Index(large, create=False) as other:
+        askers |= {"small": one.query, "large": other.query}
+        for ask in askers.values():
+            milliseconds(ask, asked)
+        for start in range(0, len(asked), 100):
+            for name, ask in askers.items():
+                times.setdefault(name, []).extend(milliseconds(ask, asked[start : start + 100]))
+    return {f"{name}_ms": median(each) for name, each in times.items()}
 
 
 def adds(workload: str, scratch: str) -> dict:
@@ -101,5 +120,5 @@ def stages(workload: str) -> dict:
 
 
 if __name__ == "__main__":
-    probes = {each.__name__: each for each in (query, adds, help_imports, stages)}
+    probes = {each.__name__: each for each in (query, queries_in_turn, adds, help_imports, stages)}
     print(json.dumps(probes[sys.argv[1]](*sys.argv[2:])))

@@ -165,11 +165,9 @@ def query(bench: Bench) -> None:
     with bench.scratch() as scratch, sample.open("rb") as lines:
         asked = scratch / "queries.jsonl"
         asked.write_bytes(b"".join(islice(lines, 0, None, max(1, lines_in(sample) // QUERIES))))
-        for workload in (SAMPLE, WHOLE) * bench.rounds if "dedup" in bench.tools else ():
-            bench.probe("query", workload, "query", bench.index(workload), asked)
-        if "datasketch" in bench.tools:
-            command = bench.peer("datasketch", sample, "--query", asked)
-            bench.run("query", "datasketch", command, reports=True)
+        indexes = bench.index(SAMPLE), bench.index(WHOLE)
+        for _ in range(bench.rounds):
+            bench.probe("query", "in turn", "queries_in_turn", asked, sample, *indexes)
 
 
 def startup(bench: Bench) -> None:

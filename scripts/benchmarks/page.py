@@ -119,7 +119,10 @@ def tables(results: Results) -> dict[str, str]:
         "targets": targets(results),
         "accuracy": table(
             f"Tool | Missed, of {cell(true)} true pairs | False",
-            ((tool, row["missed"], row["false"]) for tool, row in scores.items()),
+            sorted(
+                ((t, row["missed"], row["false"]) for t, row in scores.items()),
+                key=operator.itemgetter(1),
+            ),
         ),
         "scans": table(
             "Workload | Tool | Seconds | Peak GB | Rounds",
@@ -132,7 +135,7 @@ def tables(results: Results) -> dict[str, str]:
                     r["rounds"],
                 )
                 for case in (*RACES, *CHARACTER_CASES)
-                for tool, r in of(case).items()
+                for tool, r in sorted(of(case).items(), key=lambda each: each[1]["seconds"])
             ),
         ),
         "latency": table("Call | Milliseconds", (row for row in latencies if not isnan(row[1]))),
